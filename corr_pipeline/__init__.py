@@ -1,0 +1,48 @@
+"""Clean noisy correlation matrices. The names in ``__all__`` are the public interface; each loads on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from corr_pipeline.errors import CorrPipelineError, DataWarning
+
+if TYPE_CHECKING:
+    from corr_pipeline.api import clean, clean_matrix, clean_spectrum
+    from corr_pipeline.cleaning.result import Cleaned, CleanedSpectrum
+    from corr_pipeline.covariance import DenoisedCovariance
+    from corr_pipeline.simulation.sampling import wishart_spectrum
+    from corr_pipeline.tables import read_table
+
+__all__ = [
+    "Cleaned",
+    "CleanedSpectrum",
+    "CorrPipelineError",
+    "DataWarning",
+    "DenoisedCovariance",
+    "clean",
+    "clean_matrix",
+    "clean_spectrum",
+    "read_table",
+    "wishart_spectrum",
+]
+
+_MODULES = {
+    "Cleaned": "cleaning.result",
+    "CleanedSpectrum": "cleaning.result",
+    "DenoisedCovariance": "covariance",
+    "clean": "api",
+    "clean_matrix": "api",
+    "clean_spectrum": "api",
+    "read_table": "tables",
+    "wishart_spectrum": "simulation.sampling",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,80 @@
+"""The weights file: safetensors, with a format version and the recipe in its header."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.base import Array
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("universal.safetensors")
+KINDS = ("universal", "adjusted", "plain")
+_HEADER_KEY = "corr_pipeline"
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """A trained network.
+
+    ``info`` is JSON. It holds ``config`` (the experiment), ``seed``, ``n_features`` (the size it was trained or tuned
+    for, or None) and ``n_samples_range`` (the least and greatest T it was trained on).
+    """
+
+    kind: str
+    tensors: dict[str, Array]
+    info: dict[str, Any]
+
+    def is_finite(self) -> bool:
+        return all(np.isfinite(tensor).all() for tensor in self.tensors.values())
+
+    def checksum(self) -> str:
+        digest = hashlib.sha256()
+        for name, tensor in sorted(self.tensors.items()):
+            digest.update(f"{name}{tensor.shape}".encode() + tensor.tobytes())
+        return digest.hexdigest()
+
+    def to_bytes(self) -> bytes:
+        """The contents of a weights file."""
+        header = {"format_version": FORMAT_VERSION, "kind": self.kind, "checksum": self.checksum(), "info": self.info}
+        tensors = {name: np.ascontiguousarray(tensor) for name, tensor in self.tensors.items()}
+        return save(tensors, metadata={_HEADER_KEY: json.dumps(header, sort_keys=True)})
+
+
+def load_weights(path: str | Path) -> Weights:
+    """Read a weights file, refusing one that is damaged, foreign or of a newer format."""
+    if not Path(path).is_file():
+        raise CorrPipelineError(f"There is no weights file at {path}. Give a .safetensors file or a models:/ URI.")
+    damaged = f"The weights in {path} are damaged or not corr-pipeline's. Restore the file, or train again"
+    try:
+        with safe_open(path, framework="numpy") as file:
+            header = json.loads((file.metadata() or {})[_HEADER_KEY])
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+        version = int(header["format_version"])
+        if version <= FORMAT_VERSION:
+            weights, checksum = Weights(header["kind"], tensors, header["info"]), header["checksum"]
+    except (SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise CorrPipelineError(f"{damaged} ({error!r}).") from error
+    if version > FORMAT_VERSION:
+        raise CorrPipelineError(
+            f"The weights in {path} have format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade corr-pipeline."
+        )
+    if weights.kind not in KINDS or weights.checksum() != checksum:
+        raise CorrPipelineError(f"{damaged} (the checksum does not match).")
+    if not weights.is_finite():
+        raise CorrPipelineError(f"The weights in {path} are not finite: their training diverged. Use another model.")
+    return weights
+
+
+@cache
+def shipped_weights() -> Weights:
+    """The universal network that comes with the package."""
+    return load_weights(SHIPPED)

@@ -1,0 +1,29 @@
+"""The largest input that the package takes, checked before the memory is."""
+
+from corr_pipeline.errors import CorrPipelineError
+
+MAX_SERIES = 50_000
+MAX_CELLS = 250_000_000
+MAX_MATRIX_SERIES = 20_000  # for anything that needs an N x N array: 3.2 GB each
+
+
+def check_shape(n_rows: int, n_series: int) -> None:
+    """Refuse a table with too many series or cells."""
+    if n_series > MAX_SERIES:
+        raise CorrPipelineError(
+            f"The data has {n_series:,} series, above the limit of {MAX_SERIES:,}. "
+            "Series go in columns and observations in rows: is it transposed?"
+        )
+    if n_rows * n_series > MAX_CELLS:
+        raise CorrPipelineError(
+            f"The data has {n_rows:,} x {n_series:,} cells, above the limit of {MAX_CELLS:,}. Use fewer rows or series."
+        )
+
+
+def check_matrix_size(n_series: int) -> None:
+    """Refuse to build or decompose too large an N x N array."""
+    if n_series > MAX_MATRIX_SERIES:
+        raise CorrPipelineError(
+            f"A full matrix of {n_series:,} series is above the limit of {MAX_MATRIX_SERIES:,}. "
+            "With fewer observations than series, Cleaned.solve(b) works without one."
+        )
