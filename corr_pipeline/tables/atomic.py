@@ -1,0 +1,49 @@
+"""Writing a file so that readers see the old one or the new one, and never a part."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from corr_pipeline.errors import CorrPipelineError
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that no file can be written to."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir():
+            raise CorrPipelineError(f"Cannot write {path}: it is a folder. Give a file name.")
+        if target.exists() and not target.is_file():
+            raise CorrPipelineError(f"Cannot write {path}: it is a device or a pipe, not a file.")
+        if not target.parent.is_dir():
+            raise CorrPipelineError(f"Cannot write {path}: there is no folder {target.parent}. Create it first.")
+        if not os.access(target.parent, os.W_OK | os.X_OK) or (target.exists() and not os.access(target, os.W_OK)):
+            raise CorrPipelineError(f"Cannot write {path}: permission denied.")
+    except OSError as error:
+        raise CorrPipelineError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path beside ``path``, which takes its place if the block succeeds.
+
+    The temporary name is hidden and ends in ``.tmp``, so that no search by extension finds what a killed process left.
+    """
+    check_writable(path)
+    target = Path(os.path.realpath(path))  # write through a symbolic link, as open() does
+    temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise CorrPipelineError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
