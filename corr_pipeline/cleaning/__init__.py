@@ -1,0 +1,1 @@
+"""From observations, a matrix or a spectrum to a cleaned result."""

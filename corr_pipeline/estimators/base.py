@@ -15,13 +15,15 @@ class Sample:
 
     ``eigenvalues`` are ascending, all N of them. ``n_samples`` is T before demeaning; gaps or weights make it
     fractional. ``observations`` are the demeaned T x N rows behind the matrix, and ``evidence`` is what they say of
-    each eigenvector (see ``cleaning.evidence``); either may be unknown.
+    each eigenvector (see ``cleaning.evidence``); either may be unknown. ``forecast`` marks rows prepared by
+    ``cleaning.forecast``, whose target is the coming period.
     """
 
     eigenvalues: Array
     n_samples: float
     observations: Array | None = None
     evidence: Array | None = None
+    forecast: bool = False
 
     @property
     def n_features(self) -> int:
@@ -59,3 +61,9 @@ class Estimate:
 
 
 Estimator = Callable[[Sample], Estimate]
+
+
+def row_blocks(n_rows: int, n_columns: int, cells: int = 1 << 16) -> list[slice]:
+    """Slices that cut an all-pairs sum into pieces that stay in the cache."""
+    step = max(1, cells // max(n_columns, 1))
+    return [slice(start, start + step) for start in range(0, n_rows, step)]

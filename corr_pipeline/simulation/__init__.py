@@ -1,0 +1,1 @@
+"""Populations whose truth we know, and samples drawn from them."""

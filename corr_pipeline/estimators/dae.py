@@ -1,0 +1,11 @@
+"""The trained denoising autoencoders."""
+
+from corr_pipeline.estimators import fixed_size, universal
+from corr_pipeline.estimators.base import Estimate, Sample
+from corr_pipeline.estimators.weights import Weights, shipped_weights
+
+
+def estimate(sample: Sample, weights: Weights | None = None) -> Estimate:
+    """Run whichever kind of network the weights hold on the eigenvalues of a correlation matrix."""
+    weights = weights or shipped_weights()
+    return (universal if weights.kind == "universal" else fixed_size).estimate(sample, weights)

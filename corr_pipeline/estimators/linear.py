@@ -1,0 +1,19 @@
+"""Linear shrinkage towards a multiple of the identity (Ledoit and Wolf, 2004)."""
+
+import numpy as np
+
+from corr_pipeline.estimators.base import Estimate, Sample
+
+
+def estimate(sample: Sample) -> Estimate:
+    """The intensity needs the rows' fourth moment. Without observations, its Gaussian expectation stands in."""
+    values, n_samples = sample.eigenvalues, sample.n_samples
+    trace, squares = values.sum(), np.sum(values**2)
+    if sample.observations is None:
+        error = (trace**2 + squares) / (sample.dof + 2)
+    else:
+        norms = np.einsum("ij,ij->i", sample.observations, sample.observations)
+        error = (np.mean((norms * trace / norms.mean()) ** 2) - squares) / n_samples
+    distance = np.sum((values - values.mean()) ** 2)
+    intensity = np.clip(error / distance, 0, 1) if distance > 0 else 1.0
+    return Estimate.from_eigenvalues(values + intensity * (values.mean() - values))

@@ -1,0 +1,40 @@
+"""The rotationally invariant estimator (Bun, Bouchaud and Potters, 2017)."""
+
+import numpy as np
+
+from corr_pipeline.estimators.base import Array, Estimate, Sample, row_blocks
+
+
+def _raw(sample: Sample) -> tuple[Array, np.ndarray]:
+    """ξ = λ / |1 − q + q z g(z)|² at z = λ − i/√N, and those points z."""
+    values, n, q = sample.eigenvalues, sample.n_features, sample.q
+    z = values - 1j / np.sqrt(n)
+    total = np.concatenate([(1 / (z[rows, None] - values)).sum(axis=1) for rows in row_blocks(n, n)])
+    # An eigenvalue's own term would swamp an isolated one, such as the market mode.
+    stieltjes = (total - 1 / (z - values)) / n
+    return values / np.abs(1 - q + q * z * stieltjes) ** 2, z
+
+
+def estimate_uncorrected(sample: Sample) -> Estimate:
+    """The formula alone. It is biased low at the small eigenvalues, and leaves the null ones at zero."""
+    return Estimate.from_eigenvalues(_raw(sample)[0])
+
+
+def estimate(sample: Sample) -> Estimate:
+    """With the authors' correction: undo the bias that the formula has on a Marchenko–Pastur law of the same edge.
+
+    The correction is written for q < 1. Beyond that it starts from the least eigenvalue that is not null, and the null
+    ones share what is left of the trace.
+    """
+    cleaned, z = _raw(sample)
+    nulls, q = sample.n_nulls, sample.q
+    values, z = np.maximum(sample.eigenvalues[nulls:], 1e-12), z[nulls:]
+    # At q = 1 the law's edge is zero, and the least eigenvalue is of the order of 1 / N² instead.
+    variance = values[0] / max((1 - np.sqrt(q)) ** 2, sample.n_features**-2.0)
+    lower, upper = variance * (1 - np.sqrt(q)) ** 2, variance * (1 + np.sqrt(q)) ** 2
+    stieltjes = (z + variance * (q - 1) - np.sqrt(z - lower) * np.sqrt(z - upper)) / (2 * q * variance * z)
+    cleaned[nulls:] *= np.maximum(1, variance * np.abs(1 - q + q * z * stieltjes) ** 2 / values)
+    if nulls:
+        least = cleaned[nulls:].min()
+        cleaned[:nulls] = np.clip((values.sum() - cleaned[nulls:].sum()) / nulls, least / 10, least)
+    return Estimate.from_eigenvalues(cleaned)

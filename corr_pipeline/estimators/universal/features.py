@@ -1,0 +1,130 @@
+"""What the universal network sees: one row of features for each eigenvalue.
+
+Every feature is either bounded or measured in units of the sampling noise, and sizes saturate, so that a matrix far
+larger or a history far longer than any in training looks like one that was there.
+
+With n = T − 1 and c(z) = 1 + (1/n) Σ λⱼ / (z − λⱼ), random matrix theory ties the sample to the population τ through
+w = z / c(z): Σ λⱼ / (z − λⱼ) ≈ Σ τⱼ / (w − τⱼ). The starting values and the probes both come from that equation.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from corr_pipeline.estimators.base import Array, Sample, row_blocks
+
+N_EVIDENCE = 4
+N_CANDIDATES = 4  # the first features: alternatives to the starting value, which the output may blend in
+N_FEATURES = 32 + N_EVIDENCE
+N_PROBES = 16
+_LARGEST_SIZE = 1000
+_PROBE_QUANTILES = (np.arange(N_PROBES) + 0.5) / N_PROBES
+_PROBE_ANGLES = np.resize([0.25, 0.6], N_PROBES)
+
+
+class Inputs(NamedTuple):
+    """NumPy arrays or torch tensors, with any leading batch axes."""
+
+    tokens: Any  # N x N_FEATURES
+    start: Any  # N: the log of an analytic estimate of the oracle
+    noise: Any  # 1: the unit of every correction, which vanishes as T grows
+    probes: Any  # 3 x N_PROBES, complex: w, the left side of the equation, and a weight that evens out its noise
+
+
+def _transform(values: Array, widths: Array, dof: float) -> np.ndarray:
+    """c(z) − 1 at z = λₖ (1 + i widths[b, k]), for each row b of relative widths."""
+    real, imaginary = np.empty((2, *widths.shape), dtype=np.float32)
+    squares = np.square(widths, dtype=np.float32)
+    for rows in row_blocks(len(values), len(values), cells=1 << 15):
+        exact = values / values[rows, None]
+        ratio, gap = exact.astype(np.float32), (1 - exact).astype(np.float32)
+        kernel = np.square(gap) + squares[:, rows, None]
+        np.divide(ratio, kernel, out=kernel)
+        real[:, rows], imaginary[:, rows] = np.vecdot(kernel, gap), kernel @ np.ones(len(values), dtype=np.float32)
+    return (real - 1j * widths * imaginary) / dof
+
+
+def _null_value(values: Array, floor: float, n_features: int, dof: float) -> float:
+    """The oracle on the null space: tr(CG) / tr(G) for the resolvent G just left of zero."""
+    gap = floor + 1e-6 * values[0]
+    rest = np.sum(gap / (gap + values)) / dof
+    return gap * (1 - rest) / (rest * (n_features / dof - 1 + rest))
+
+
+def _probes(values: Array, spread: float, dof: float) -> np.ndarray:
+    n = len(values)
+    centres = np.exp(np.interp(_PROBE_QUANTILES * (n - 1), np.arange(n), np.log(values)))
+    z = centres * (1 + 1j * spread * (1 + 8 / n) * _PROBE_ANGLES)
+    inverse = 1 / (z[:, None] - values)
+    terms = inverse * values
+    total = terms.sum(axis=1)
+    c = 1 + total / dof
+    slope = (c + z * (terms * inverse).sum(axis=1) / dof) / c**2
+    return np.array([z / c, total, z.imag * np.abs(slope * c / z)], dtype=np.complex64)
+
+
+def _gaps(logs: Array, spread: float, dof: float) -> Array:
+    """Distances to two neighbours on each side, against the bulk's spacing and against a lone eigenvalue's noise."""
+    n = len(logs)
+    padded = np.concatenate([[-np.inf, -np.inf], logs, [np.inf, np.inf]])
+    gaps = np.array([logs - padded[1:-3], padded[3:-1] - logs, logs - padded[:-4], padded[4:] - logs])
+    return np.concatenate([np.tanh(gaps[:2] * (n / spread / 15)), np.tanh(gaps * (np.sqrt(dof) / 10))])
+
+
+def describe(sample: Sample) -> Inputs:
+    """The network's inputs for eigenvalues that sum to N."""
+    n_features, nulls = sample.n_features, sample.n_nulls
+    dof = round(sample.dof) if nulls else max(sample.dof, n_features)
+    values = np.maximum(sample.eigenvalues[nulls:], 1e-12)
+    rank, q = len(values), n_features / dof
+    noise, spread = np.sqrt(q / (1 + q)), np.sqrt(min(q, 1 / q))
+    size = min(rank, _LARGEST_SIZE)
+
+    # Near q = 1 the least eigenvalues crowd towards zero, where a relative width would average none of them.
+    floor = spread**16 * values[int(np.sqrt(rank)) - 1]
+    widths = spread * np.array([[1.5 * size ** (-2 / 3)], [size ** (-1 / 3)], [0.8]])
+    widths = np.maximum(widths, 1e-7) * (1 + np.array([[0.1], [1], [1]]) * floor / values)
+    excess = _transform(values, widths, dof)
+    # Im(z − w) / Im(c) is the oracle averaged over the kernel, so it has no bias where the population is flat.
+    smoothed = values * ((1 + 1j * widths) * excess / (1 + excess)).imag / excess.imag
+    fine, middle, coarse = np.log(np.maximum(smoothed, 1e-12))
+    logs = np.log(values)
+
+    start = np.empty(n_features)
+    start[nulls:] = middle
+    if nulls:
+        start[:nulls] = np.log(_null_value(values, floor * spread * size ** (-1 / 3), n_features, dof))
+
+    tokens = np.zeros((N_FEATURES, n_features), dtype=np.float32)
+    tokens[0] = -start / noise
+    tokens[1:4, nulls:] = np.array([fine - middle, coarse - middle, logs - middle]) / noise
+    tokens[4:7, nulls:], tokens[7:10, nulls:] = excess.real * (2 / np.sqrt(q)), excess.imag * (2 / np.sqrt(q))
+    tokens[:10] = np.arcsinh(tokens[:10].clip(-20, 20))
+    tokens[10:16, nulls:] = _gaps(logs, spread, dof)
+    tokens[16] = start.clip(-7, 6) / 2
+    tokens[17] = np.sqrt(np.maximum(sample.eigenvalues, 0) / n_features) * 2
+    position = np.arange(n_features) + 0.5
+    quantile = position / n_features
+    tokens[18] = 3 * quantile - 1.5
+    tokens[19] = np.log(quantile / (1 - quantile)).clip(-7, 7) / 2.5
+    tokens[20] = 2 / (1 + position[::-1])
+    tokens[21, nulls:] = 2 / (1 + position[:rank])
+    tokens[22, :nulls] = 1
+    tokens[23, nulls:] = 3 * position[:rank] / rank - 1.5
+    # Var(λ) − q estimates the population's variance, and is known to about 2q / N where that is zero.
+    dispersion = (np.sum(values**2) / n_features - 1) / ((n_features - 1) / dof) - 1
+    tokens[24:32] = np.array(
+        [
+            2 * noise - 1,
+            2 * spread - 1,
+            np.log(np.clip(q, 0.004, 25)) / 2,
+            np.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
+            3 / np.sqrt(n_features),
+            3 / np.sqrt(dof),
+            2 / np.sqrt(1 + abs(dof - n_features)),
+            np.arcsinh(min(dispersion, 100) * size / 2) / 4 - 1,
+        ]
+    )[:, None]
+    if sample.evidence is not None:
+        tokens[32:] = sample.evidence.T
+    return Inputs(tokens.T, start.astype(np.float32), np.array([noise], dtype=np.float32), _probes(values, spread, dof))

@@ -1,0 +1,141 @@
+"""The rows of the three tables: specs, populations and samples. Each depends on the seed and its own key alone."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.random import Generator
+
+from corr_pipeline.cleaning.decomposition import decompose, standardise
+from corr_pipeline.cleaning.evidence import weigh_evidence
+from corr_pipeline.estimators.base import Array, Sample
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.plan import Batch, stream
+from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.sampling import NOISE_MODELS
+from corr_pipeline.simulation.spectra import draw_spectrum
+
+_VECTOR = pa.list_(pa.float64())
+_KEY = [
+    ("population_id", pa.int64()),
+    ("cohort", pa.string()),
+    ("split", pa.string()),
+    ("family", pa.string()),
+    ("shape", pa.string()),  # of the spectrum, where the family is given one
+    ("n_features", pa.int32()),
+]
+_GRID = ("sampled_at", pa.list_(pa.int32()))
+SPEC_SCHEMA = pa.schema([*_KEY, _GRID, ("spectrum", _VECTOR)])
+# "matrix" is the upper triangle without the diagonal, row by row.
+POPULATION_SCHEMA = pa.schema([*_KEY, _GRID, ("spectrum", _VECTOR), ("matrix", _VECTOR)])
+SAMPLE_SCHEMA = pa.schema(
+    [
+        *_KEY,
+        ("n_samples", pa.int32()),
+        ("noise", pa.string()),
+        ("effective_n_samples", pa.float64()),  # below n_samples where rows are weighted
+        ("sample", _VECTOR),
+        ("spectrum", _VECTOR),
+        ("oracle", _VECTOR),
+        ("evidence", pa.list_(pa.float32())),  # N x 4, row by row; null where the tails are light
+    ]
+)
+_NOISE_ODDS = {"gaussian": 0.76, "student": 0.16, "turbulent": 0.08}
+_EQUITY_NOISE_ODDS = {"gaussian": 0.4, "student": 0.15, "turbulent": 0.45}
+
+
+def _pick(rng: Generator, odds: Mapping[str, float]) -> str:
+    edges = np.cumsum(list(odds.values()))
+    return list(odds)[np.searchsorted(edges, rng.random() * edges[-1])]
+
+
+def records(table: pa.Table) -> Iterator[dict[str, Any]]:
+    """A table's rows as dictionaries, with lists as NumPy arrays."""
+    columns = [
+        column.to_numpy(zero_copy_only=False) if pa.types.is_list(column.type) else column.to_pylist()
+        for column in table.columns
+    ]
+    for cells in zip(*columns, strict=True):
+        yield dict(zip(table.column_names, cells, strict=True))
+
+
+def _table(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
+    return pa.Table.from_pylist(list(rows), schema=schema)
+
+
+@lru_cache(maxsize=4)
+def _upper(n_features: int) -> np.ndarray:
+    return np.triu(np.ones((n_features, n_features), dtype=bool), 1)
+
+
+def unpack_matrix(triangle: Array, n_features: int) -> Array:
+    """The correlation matrix of a population's ``matrix`` cell."""
+    matrix = np.eye(n_features)
+    matrix[_upper(n_features)] = matrix.T[_upper(n_features)] = triangle
+    return matrix
+
+
+def spec_rows(experiment: Experiment, batch: Batch) -> pa.Table:
+    shapes = FAMILIES[batch.family].shapes
+    rows = []
+    for population_id in batch.population_ids:
+        row = {**vars(batch), "population_id": population_id, "sampled_at": list(batch.n_samples)}
+        if shapes:
+            rng = stream(experiment, "spec", population_id, batch.n_features)
+            shape = _pick(rng, shapes)
+            row |= {"shape": shape, "spectrum": draw_spectrum(rng, shape, batch.n_features)}
+        rows.append(row)
+    return _table(rows, SPEC_SCHEMA)
+
+
+def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
+    rows = []
+    for spec in records(specs):
+        family, n_features = FAMILIES[spec["family"]], spec["n_features"]
+        rng = stream(experiment, "matrix", spec["population_id"], n_features)
+        matrix = family.generate(rng, spec["spectrum"] if family.shapes else n_features)
+        rows.append({**spec, "spectrum": np.linalg.eigvalsh(matrix), "matrix": matrix[_upper(n_features)]})
+    return _table(rows, POPULATION_SCHEMA)
+
+
+def _draw(experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int) -> tuple[str, Array]:
+    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+    odds = _EQUITY_NOISE_ODDS if population["family"] == "equity" else _NOISE_ODDS
+    noise = "gaussian" if population["cohort"] == "paper" else _pick(rng, odds)
+    return noise, standardise(NOISE_MODELS[noise](rng, matrix, n_samples))[0]
+
+
+def observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Array:
+    """Redraw the standardised observations behind a sample row of the paper or wide cohort, from a population row."""
+    matrix = unpack_matrix(np.asarray(population["matrix"]), population["n_features"])
+    return _draw(experiment, population, matrix, n_samples)[1]
+
+
+def _sample_row(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> dict[str, Any]:
+    matrix = unpack_matrix(population["matrix"], population["n_features"])
+    noise, rows = _draw(experiment, population, matrix, n_samples)
+    decomposition = decompose(rows)
+    evidence = weigh_evidence(rows, decomposition)
+    return {
+        **population,
+        "n_samples": n_samples,
+        "noise": noise,
+        "effective_n_samples": n_samples,
+        "sample": decomposition.eigenvalues,
+        "oracle": decomposition.variances(matrix),
+        "evidence": None if evidence is None else evidence.astype(np.float32).ravel(),
+    }
+
+
+def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: int) -> pa.Table:
+    """One row for each of the populations that is sampled at this T."""
+    wanted = (row for row in records(populations) if n_samples in row["sampled_at"])
+    return _table((_sample_row(experiment, row, n_samples) for row in wanted), SAMPLE_SCHEMA)
+
+
+def as_sample(row: Mapping[str, Any]) -> Sample:
+    """What an estimator may see of a sample row."""
+    evidence = None if row["evidence"] is None else np.reshape(row["evidence"], (row["n_features"], -1))
+    return Sample(np.asarray(row["sample"]), row["effective_n_samples"], None, evidence, row["cohort"] == "market")

@@ -1,0 +1,40 @@
+"""Random building blocks that the families share."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating]
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def count_up_to(rng: Generator, most: float) -> int:
+    """A whole number from 1 to ``most``, as likely to be small as large on a log scale."""
+    return int(log_uniform(rng, 1, max(int(most), 1) + 1))
+
+
+def group_labels(rng: Generator, n_features: int, n_groups: int) -> NDArray[np.intp]:
+    """Ascending labels of ``n_groups`` non-empty groups, of equal or of uneven sizes."""
+    n_groups = min(n_groups, n_features)
+    if rng.random() < 0.25:
+        return np.arange(n_features) * n_groups // n_features
+    shares = rng.dirichlet(np.full(n_groups, log_uniform(rng, 1, 10)))
+    return np.repeat(np.arange(n_groups), 1 + rng.multinomial(n_features - n_groups, shares))
+
+
+def unit_diagonal(matrix: Array) -> Array:
+    """The correlation matrix of a covariance matrix, exactly symmetric and with an exact diagonal."""
+    scale = np.sqrt(np.diag(matrix))
+    correlation = (matrix + matrix.T) / np.outer(2 * scale, scale)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def perturb(rng: Generator, correlation: Array, epsilon: float) -> Array:
+    """Add ``epsilon (X'X - I)`` for random unit vectors X: Hardin, Garcia and Golan's noise."""
+    n_features = len(correlation)
+    vectors = rng.standard_normal((n_features, n_features))
+    return unit_diagonal(correlation + epsilon * (unit_diagonal(vectors @ vectors.T) - np.eye(n_features)))

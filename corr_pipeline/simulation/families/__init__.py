@@ -1,0 +1,55 @@
+"""The generator families. Partitions, plans and reports follow from this table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from corr_pipeline.simulation.draws import Array
+from corr_pipeline.simulation.families import (
+    constant_blocks,
+    factor,
+    hierarchical,
+    spatial,
+    specified,
+    toeplitz_blocks,
+    unit_rows,
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """``generate(rng, n_features)`` gives a correlation matrix; with ``shapes``, it is ``generate(rng, spectrum)``.
+
+    ``shapes`` maps spectrum shapes to their odds. ``shares`` maps each cohort that uses the family to its odds there.
+    A ``held_out`` family appears in test sets alone.
+    """
+
+    generate: Callable[..., Array]
+    shares: Mapping[str, float]
+    shapes: Mapping[str, float] = field(default_factory=dict)
+    held_out: bool = False
+
+
+_PAPER_SHAPES = {
+    "sketch": 8,
+    "exponential": 3,
+    "spiked": 3,
+    "slow_decay": 3,
+    "concave": 2,
+    "flat": 0.2,
+    "levels": 1,
+    "one_dominant": 0.5,
+    "near_singular": 0.5,
+}
+
+FAMILIES = {
+    "specified": Family(specified.generate, {"paper": 5, "wide": 7}, _PAPER_SHAPES),
+    "unit_rows": Family(unit_rows.generate, {"paper": 1, "wide": 1}),
+    "constant_blocks": Family(constant_blocks.generate, {"paper": 1, "wide": 2}),
+    "toeplitz_blocks": Family(toeplitz_blocks.generate, {"paper": 1, "wide": 2}),
+    "factor": Family(factor.generate, {"wide": 4}),
+    "equity": Family(factor.generate_equity, {"wide": 2, "market": 1}),
+    "levels": Family(specified.generate, {"wide": 3}, {"levels": 1}),
+    "near_identity": Family(specified.generate, {"wide": 1}, {"flat": 1, "near_flat": 1}),
+    "hierarchical": Family(hierarchical.generate, {"wide": 2}, held_out=True),
+    "spatial": Family(spatial.generate, {"wide": 2}, held_out=True),
+}

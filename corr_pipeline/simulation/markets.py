@@ -1,0 +1,52 @@
+"""Returns that behave like a market's: volatility that clusters, jumps, and loadings that drift.
+
+A population is split into a few common factors and one source for each series. Every source has unit variance in the
+long run, so the population stays the true unconditional correlation.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.signal import lfilter
+
+from corr_pipeline.simulation.draws import Array, log_uniform
+
+HORIZON = 21  # days of future that a forecast is trained on
+
+
+def _split(population: Array) -> tuple[Array, Array]:
+    """Loadings B and a symmetric root R with BB' + RR = population. R is near diagonal, so its sources are names."""
+    values, vectors = np.linalg.eigh(population)
+    n_factors = min(1 + len(values) // 12, 12)
+    level = values[-n_factors - 1]
+    loadings = vectors[:, -n_factors:] * np.sqrt(values[-n_factors:] - level)
+    return loadings[:, ::-1], (vectors * np.sqrt(np.clip(values, 0, level))) @ vectors.T
+
+
+def _autoregression(rng: Generator, shape: tuple[int, int], memory: float) -> Array:
+    """Columns of a stationary AR(1) of unit variance, which forgets over ``memory`` rows."""
+    keep = np.exp(-1 / memory)
+    shocks = rng.standard_normal(shape)
+    shocks[1:] *= np.sqrt(1 - keep**2)
+    return lfilter([1.0], [1.0, -keep], shocks, axis=0)
+
+
+def _volatility(rng: Generator, shape: tuple[int, int], spread: float, memory: float) -> Array:
+    """Log-normal volatility with a mean square of one."""
+    return np.exp(spread * _autoregression(rng, shape, memory) - spread**2)
+
+
+def _jumpy(rng: Generator, shape: tuple[int, int], rate: float, size: float) -> Array:
+    """Scales with a mean square of one, which jump to ``size`` times the usual on a share ``rate`` of days."""
+    return np.where(rng.random(shape) < rate, size, 1.0) / np.sqrt(1 + rate * (size**2 - 1))
+
+
+def turbulent(rng: Generator, population: Array, n_samples: int) -> Array:
+    """Volatility clusters and jumps, in common and by name, around a fixed population."""
+    loadings, root = _split(population)
+    days, factors, names = (n_samples, 1), (n_samples, loadings.shape[1]), (n_samples, len(root))
+    common = _volatility(rng, days, rng.uniform(0.1, 0.35), log_uniform(rng, 10, 100))
+    common = common * _jumpy(rng, days, 0.02, rng.uniform(1, 3))
+    factor = rng.standard_normal(factors) * _volatility(rng, factors, rng.uniform(0.1, 0.4), log_uniform(rng, 10, 100))
+    own = rng.standard_normal(names) * _volatility(rng, names, rng.uniform(0.1, 0.4), log_uniform(rng, 10, 150))
+    own *= _jumpy(rng, names, log_uniform(rng, 0.005, 0.04), rng.uniform(2, 6))
+    return common * (factor @ loadings.T + own @ root)

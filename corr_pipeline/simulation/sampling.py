@@ -1,0 +1,44 @@
+"""Observations of a fixed population, under each noise model."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.simulation.draws import Array, log_uniform
+from corr_pipeline.simulation.markets import turbulent
+
+
+def gaussian(rng: Generator, population: Array, n_samples: int) -> Array:
+    return rng.standard_normal((n_samples, len(population))) @ np.linalg.cholesky(population).T
+
+
+def student(rng: Generator, population: Array, n_samples: int) -> Array:
+    """Multivariate Student t: each row has one random scale."""
+    dof = log_uniform(rng, 3, 12)
+    return gaussian(rng, population, n_samples) * np.sqrt((dof - 2) / rng.chisquare(dof, (n_samples, 1)))
+
+
+NOISE_MODELS: dict[str, Callable[[Generator, Array, int], Array]] = {
+    "gaussian": gaussian,
+    "student": student,
+    "turbulent": turbulent,
+}
+
+
+def wishart_spectrum(spectrum: ArrayLike, n_samples: int, *, rng: Generator | int | None = None) -> Array:
+    """Draw the ascending eigenvalues of a sample *covariance* matrix from the population's spectrum alone.
+
+    For Gaussian data their law does not depend on the population's eigenvectors (Hayou, Appendix II), so a diagonal
+    population serves. The sample is demeaned and divided by T - 1. For a sample *correlation* matrix this is only an
+    approximation, since standardising does depend on the eigenvectors.
+    """
+    values = np.asarray(spectrum, dtype=float)
+    if values.ndim != 1 or not values.size or not np.all(np.isfinite(values) & (values >= 0)):
+        raise CorrPipelineError("spectrum must be a list of finite eigenvalues, none negative.")
+    if n_samples < 2:
+        raise CorrPipelineError(f"n_samples must be at least 2, not {n_samples}.")
+    rows = np.random.default_rng(rng).standard_normal((n_samples - 1, len(values))) * np.sqrt(values)
+    return np.maximum(np.linalg.eigvalsh(rows.T @ rows / (n_samples - 1)), 0)
