@@ -1,0 +1,18 @@
+"""Where the state lives. Read on every call, so that a process may change its environment."""
+
+import os
+from pathlib import Path
+
+
+def home() -> Path:
+    """The state folder."""
+    return Path(os.environ.get("CORR_PIPELINE_HOME") or ".").expanduser().resolve()
+
+
+def data_root() -> str:
+    """The folder or fsspec URL that holds the experiments and the cleaned files."""
+    return os.environ.get("CORR_PIPELINE_DATA") or str(home() / "data")
+
+
+def dagster_home() -> Path:
+    return Path(os.environ.get("DAGSTER_HOME") or home() / ".dagster").expanduser().resolve()

@@ -1,0 +1,114 @@
+"""One Parquet file of an experiment: a row group for each batch, under a header that says what made it."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.location import Location
+from corr_pipeline.experiment.plan import Batch
+
+FORMAT_VERSION = 1
+HEADER_KEY = b"corr_pipeline"
+
+
+class UnusablePartition(CorrPipelineError):
+    """Missing, corrupt or stale: simulating it again mends it."""
+
+    fault = ""
+
+
+def header(experiment: Experiment, **more: Any) -> dict[bytes, bytes]:
+    """The Parquet metadata of a table that an experiment made."""
+    fields = {"format_version": FORMAT_VERSION, "config": experiment.data_config(), **more}
+    return {HEADER_KEY: json.dumps(fields, sort_keys=True).encode()}
+
+
+@dataclass(frozen=True)
+class Partition:
+    """``asset`` and ``key`` are its names in Dagster; ``batches`` are its row groups, in order."""
+
+    experiment: Experiment
+    asset: str
+    key: str | None
+    file: Location
+    schema: pa.Schema
+    batches: Sequence[Batch]
+
+    @property
+    def n_rows(self) -> int:
+        return sum(len(batch.population_ids) for batch in self.batches)
+
+    @contextmanager
+    def writing(self) -> Iterator[Callable[[pa.Table], None]]:
+        """A function to call with each batch's table in turn. The file appears once the block has ended well."""
+        scalars = [field.name for field in self.schema if not pa.types.is_list(field.type)]
+        options = {"use_dictionary": scalars, "write_statistics": scalars, "write_page_checksum": True}
+        schema = self.schema.with_metadata(header(self.experiment, contents=self._contents))
+        with self.file.writing() as file, pq.ParquetWriter(file, schema, **options) as writer:
+            yield writer.write_table
+
+    def read(
+        self, wanted: Callable[[Batch], bool] = lambda batch: True, columns: list[str] | None = None
+    ) -> Iterator[pa.Table]:
+        """The tables of the wanted batches, one at a time. No other row group is read."""
+        groups = [group for group, batch in enumerate(self.batches) if wanted(batch)]
+        if groups:
+            with self._open() as parquet:
+                for group in groups:
+                    yield parquet.read_row_group(group, columns=columns, use_threads=False)
+
+    def verify(self) -> None:
+        """Raise unless the file is there, whole and made for this experiment."""
+        for _ in self.read():
+            pass
+
+    @cached_property
+    def _contents(self) -> str:
+        """Tells this file from the other partitions, and from what a release with other families made of the config."""
+        planned = [self.asset, self.key, self.schema.names, [list(vars(batch).values()) for batch in self.batches]]
+        return hashlib.sha256(json.dumps(planned).encode()).hexdigest()[:12]
+
+    @contextmanager
+    def _open(self) -> Iterator[pq.ParquetFile]:
+        if not self.file.exists():
+            raise self._unusable("is missing")
+        try:
+            with self.file.reading() as file:
+                parquet = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+                self._check_header(parquet)
+                yield parquet
+        except (OSError, pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError) as error:
+            raise self._unusable(f"is corrupt ({str(error).strip()})") from error
+
+    def _check_header(self, parquet: pq.ParquetFile) -> None:
+        found = json.loads((parquet.schema_arrow.metadata or {}).get(HEADER_KEY, b"{}"))
+        if found.get("format_version", 0) > FORMAT_VERSION:
+            raise CorrPipelineError(
+                f"{self.file} has format version {found['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade corr-pipeline, or use another state folder."
+            )
+        if "config" not in found:
+            raise self._unusable("was not written by corr-pipeline")
+        for name, value in self.experiment.data_config().items():
+            if (made_with := found["config"].get(name)) != value:
+                raise self._unusable(f"is stale: it was made with {name}={made_with}, not {value}")
+        if found.get("contents") != self._contents or parquet.num_row_groups != len(self.batches):
+            raise self._unusable("is stale: it holds other populations than this config plans for it")
+
+    def _unusable(self, fault: str) -> UnusablePartition:
+        target = self.asset if self.key is None else f"partition {self.key} of {self.asset}"
+        error = UnusablePartition(
+            f"{self.file} {fault}. Materialize {target} with the same config as this step, "
+            "or use `corr-pipeline run`, which remakes what is needed."
+        )
+        error.fault = fault
+        return error

@@ -1,0 +1,96 @@
+"""Fill an experiment's folder. Plain functions, which the assets call and a script may call too."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+import pyarrow as pa
+
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.partition import Partition, UnusablePartition
+from corr_pipeline.experiment.progress import progress_bar
+from corr_pipeline.experiment.rows import population_rows, sample_rows, spec_rows
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.experiment.workers import Task, Workers
+
+logger = logging.getLogger(__name__)
+
+Tables = dict[str | None, pa.Table]  # what a task returns: one row group for each of some partitions, by key
+
+# Values of T filled in one pass over the matrices. More saves reading and sending them again; fewer loses less to a kill.
+_PER_PASS = 12
+
+
+def simulate(store: Store, pool: Workers) -> list[Partition]:
+    """Make whatever the experiment lacks. Like each step below, it returns the partitions that it wrote."""
+    return [*make_specs(store), *make_populations(store, pool), *make_samples(store, pool)]
+
+
+def make_specs(store: Store) -> list[Partition]:
+    pending = _unfinished([store.specs])
+    _write([pending], ({None: spec_rows(store.experiment, batch)} for batch in store.specs.batches))
+    return pending
+
+
+def make_populations(store: Store, pool: Workers, families: Iterable[str] | None = None) -> list[Partition]:
+    keys = store.populations if families is None else families
+    pending = _unfinished(store.populations[key] for key in keys if key in store.populations)
+
+    def tasks(family: str | None) -> Iterator[Task]:
+        for specs in store.specs.read(lambda batch: batch.family == family):
+            yield partial(_populations, store.experiment, specs, family)
+
+    _write([[each] for each in pending], pool.results(task for each in pending for task in tasks(each.key)))
+    return pending
+
+
+def make_samples(store: Store, pool: Workers, n_samples: Iterable[int] | None = None) -> list[Partition]:
+    keys = store.samples if n_samples is None else n_samples
+    pending = _unfinished(store.samples[key] for key in keys if key in store.samples)
+    passes = [pending[start : start + _PER_PASS] for start in range(0, len(pending), _PER_PASS)]
+
+    def tasks(partitions: list[Partition]) -> Iterator[Task]:
+        wanted = {int(str(partition.key)) for partition in partitions}
+        for source in store.populations.values():
+            for populations in source.read(lambda batch: not wanted.isdisjoint(batch.n_samples)):
+                yield partial(_samples, store.experiment, populations, wanted)
+
+    _write(passes, pool.results(task for partitions in passes for task in tasks(partitions)))
+    return pending
+
+
+def _populations(experiment: Experiment, specs: pa.Table, family: str | None) -> Tables:
+    return {family: population_rows(experiment, specs)}
+
+
+def _samples(experiment: Experiment, populations: pa.Table, wanted: set[int]) -> Tables:
+    planned = populations["sampled_at"][0].as_py()  # the same throughout a batch
+    return {str(t): sample_rows(experiment, populations, t) for t in planned if t in wanted}
+
+
+def _unfinished(partitions: Iterable[Partition]) -> list[Partition]:
+    pending = []
+    for partition in partitions:
+        try:
+            partition.verify()
+        except UnusablePartition as error:
+            if partition.file.exists():
+                logger.warning("Remaking %s, which %s.", partition.file, error.fault)
+            pending.append(partition)
+    return pending
+
+
+def _write(passes: Sequence[Sequence[Partition]], results: Iterator[Tables]) -> None:
+    """Write each pass's partitions side by side. One stream feeds all the passes, so that workers never run dry."""
+    partitions = [partition for together in passes for partition in together]
+    if not partitions:
+        return
+    with progress_bar(partitions[0].asset, sum(partition.n_rows for partition in partitions), "row") as bar:
+        for together in passes:
+            with ExitStack() as stack:
+                writers = {partition.key: stack.enter_context(partition.writing()) for partition in together}
+                for _ in {batch for partition in together for batch in partition.batches}:
+                    for key, table in next(results).items():
+                        writers[key](table)
+                        bar.update(table.num_rows)

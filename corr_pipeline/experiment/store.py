@@ -1,0 +1,86 @@
+"""An experiment's folder: which files it holds, and their rows by cohort and split."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.weights import Weights, load_weights
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.home import data_root
+from corr_pipeline.experiment.location import Location
+from corr_pipeline.experiment.partition import Partition, header
+from corr_pipeline.experiment.plan import Batch, plan
+from corr_pipeline.experiment.rows import POPULATION_SCHEMA, SAMPLE_SCHEMA, SPEC_SCHEMA
+from corr_pipeline.simulation.families import FAMILIES
+
+
+@lru_cache(maxsize=2)
+def _batches(experiment: Experiment) -> tuple[Batch, ...]:
+    """By family, so that a pass over the samples of one T opens each file of matrices once."""
+    families = list(FAMILIES)
+    return tuple(sorted(plan(experiment), key=lambda batch: families.index(batch.family)))
+
+
+class Store:
+    """``populations`` by family and ``samples`` by T hold only the partitions that the experiment needs."""
+
+    def __init__(self, experiment: Experiment, root: str | None = None) -> None:
+        self.experiment = experiment
+        self.folder = Location.from_url(root or data_root()) / f"n{experiment.n_features}-{experiment.fingerprint}"
+        self.report = self.folder / "benchmark_report.html"
+        self.benchmark = self.folder / "benchmark_report.parquet"
+
+        by_family, by_n_samples = defaultdict(list), defaultdict(list)
+        for batch in _batches(experiment):
+            by_family[batch.family].append(batch)
+            for n_samples in batch.n_samples:
+                by_n_samples[n_samples].append(batch)
+        specs_file = self.folder / "spectrum_specs.parquet"
+        self.specs = Partition(experiment, "spectrum_specs", None, specs_file, SPEC_SCHEMA, _batches(experiment))
+        self.populations = {
+            family: self._partition("population_matrices", family, POPULATION_SCHEMA, batches)
+            for family, batches in by_family.items()
+        }
+        self.samples = {
+            n_samples: self._partition("sample_spectra", str(n_samples), SAMPLE_SCHEMA, batches)
+            for n_samples, batches in sorted(by_n_samples.items())
+        }
+
+    def _partition(self, asset: str, key: str, schema: pa.Schema, batches: list[Batch]) -> Partition:
+        return Partition(self.experiment, asset, key, self.folder / asset / f"{key}.parquet", schema, batches)
+
+    def sample_rows(self, cohort: str, split: str) -> Iterator[pa.Table]:
+        for partition in self.samples.values():
+            yield from partition.read(lambda batch: (batch.cohort, batch.split) == (cohort, split))
+
+    def population_rows(self, cohort: str, split: str) -> Iterator[pa.Table]:
+        for partition in self.populations.values():
+            yield from partition.read(lambda batch: (batch.cohort, batch.split) == (cohort, split))
+
+    def weights_file(self, kind: str) -> Location:
+        return self.folder / f"{kind}_dae_model.safetensors"
+
+    def read_weights(self, kind: str) -> Weights:
+        """The network of this kind that was last trained on this experiment's data."""
+        file = self.weights_file(kind)
+        remedy = f"Materialize {kind}_dae_model with the same config as this step."
+        if not file.exists():
+            raise CorrPipelineError(f"{file} is missing. {remedy}")
+        with file.local_copy() as path:
+            weights = load_weights(path)
+        config = weights.info.get("config", {})
+        if weights.kind != kind or any(
+            config.get(key) != value for key, value in self.experiment.data_config().items()
+        ):
+            raise CorrPipelineError(f"{file} is stale: it is another network, or of another config. {remedy}")
+        return weights
+
+    def write_benchmark(self, table: pa.Table, page: str) -> None:
+        table = table.replace_schema_metadata((table.schema.metadata or {}) | header(self.experiment))
+        with self.benchmark.writing() as file:
+            pq.write_table(table, file)
+        self.report.write_bytes(page.encode())

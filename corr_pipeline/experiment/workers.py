@@ -1,0 +1,131 @@
+"""Run tasks on the local cores or on a Dask cluster, and give their results in order."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import loky
+from threadpoolctl import ThreadpoolController
+
+from corr_pipeline.errors import CorrPipelineError
+
+Task = Callable[[], Any]
+
+_TASKS_PER_WORKER = 4  # enough that nobody waits on a slow neighbour, few enough that memory stays level
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Somewhere to run tasks. A task carries its input and returns its output, so workers need no shared storage."""
+
+    submit: Callable[[Task], Future] | None = None
+    count: int = 1
+
+    def results(self, tasks: Iterable[Task]) -> Iterator[Any]:
+        """Each task's result, in the tasks' order, taking only a few tasks ahead."""
+        if self.submit is None:
+            yield from map(_on_one_thread, tasks)
+            return
+        running: deque[Future] = deque()
+        for task in tasks:
+            running.append(self.submit(task))
+            if len(running) >= _TASKS_PER_WORKER * self.count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+@contextmanager
+def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """``count`` local processes (default: one a core; 1 is this process), or the Dask cluster at ``scheduler``."""
+    if count is not None and count < 1:
+        raise CorrPipelineError(f"workers must be at least 1, not {count}. Leave it out to use every core.")
+    count = count or loky.cpu_count()
+    if scheduler:
+        with _cluster(scheduler) as pool:
+            yield pool
+    elif count == 1:
+        yield Workers()
+    else:
+        with _processes(count) as pool:
+            yield pool
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    # Unlike multiprocessing, loky does not import the caller's main module (Dagster, say) in every worker.
+    executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),))
+    try:
+        yield Workers(executor.submit, count)
+    except loky.BrokenProcessPool as error:
+        raise CorrPipelineError(
+            "A simulation worker was killed, perhaps for want of memory. Run again with fewer workers: "
+            "finished partitions are kept."
+        ) from error
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """Make this worker end when its parent does, even by SIGKILL."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise CorrPipelineError("A Dask scheduler needs the 'cluster' extra: pip install distributed.") from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CorrPipelineError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Start it, or leave the address out."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise CorrPipelineError(f"The Dask scheduler at {address} has no workers. Start some.") from error
+        try:
+            yield Workers(partial(client.submit, _on_cluster, pure=False), sum(client.nthreads().values()))
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
+            raise CorrPipelineError(
+                f"The Dask cluster at {address} lost its scheduler, or worker after worker ({error}). "
+                "Mend it and run again: finished partitions are kept."
+            ) from error
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (only libraries that are loaded by now can be limited)
+
+    return ThreadpoolController()
+
+
+def _on_one_thread(task: Task) -> Any:
+    """BLAS rounds differently with each number of threads, so one thread keeps the rows the same everywhere."""
+    with _blas().limit(limits=1):
+        return task()
+
+
+def _on_cluster(task: Task) -> Any:
+    _blas().limit(limits=1)  # never lifted: another thread of this worker may be inside a task
+    return task()
