@@ -1,0 +1,60 @@
+"""Single populations to draw, of the shapes in the paper's figures. They are simulated afresh, so no model saw them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from corr_pipeline.cleaning.decomposition import decompose, standardise
+from corr_pipeline.estimators.base import Array, Estimator, Sample
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.simulation.families import specified
+from corr_pipeline.simulation.sampling import gaussian
+from corr_pipeline.simulation.spectra import draw_spectrum
+
+_GALLERY = ("exponential", "spiked", "slow_decay", "concave", "one_dominant", "near_singular")
+_STREAM = 1000  # apart from every stream of the experiment's own data
+
+
+@dataclass(frozen=True)
+class Example:
+    """A population's ascending spectrum, and each method's estimate of it from one sample."""
+
+    shape: str
+    n_samples: int
+    spectrum: Array
+    estimates: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Examples:
+    """For the paper's figure 1, its figures 3 and 4, and its figure 8."""
+
+    noise: list[Example]
+    near_and_far: list[Example]
+    gallery: list[Example]
+
+
+def draw_examples(experiment: Experiment, estimators: Mapping[str, Estimator]) -> Examples:
+    n = experiment.n_features
+
+    def equivalent(n_samples: int) -> int:
+        """The experiment's T with the q that ``n_samples`` has at N = 180."""
+        return min(experiment.paper_n_samples, key=lambda t: abs(t - n_samples * n / 180))
+
+    def draw(shape: str, *n_samples: int) -> list[Example]:
+        rng = np.random.default_rng([experiment.seed, _STREAM, *shape.encode()])
+        spectrum = draw_spectrum(rng, shape, n)
+        population = specified.generate(rng, spectrum)
+        examples = []
+        for t in n_samples:
+            sample = Sample(decompose(standardise(gaussian(rng, population, t))[0]).eigenvalues, t)
+            estimates = {name: estimate(sample).spectrum for name, estimate in estimators.items()}
+            examples.append(Example(shape, t, spectrum, estimates))
+        return examples
+
+    return Examples(
+        noise=[example for shape in ("exponential", "flat") for example in draw(shape, 10 * n, 2 * n, max(n, 3))],
+        near_and_far=draw("sketch", equivalent(190), equivalent(400)),
+        gallery=[example for shape in _GALLERY for example in draw(shape, equivalent(250))],
+    )

@@ -1,0 +1,39 @@
+"""How far an estimate is from the truth behind a simulated sample."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators import estimator
+from corr_pipeline.estimators.base import Estimate
+from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.experiment.rows import as_sample, records
+
+LOSSES = {"spectrum_mse": "Spectrum MSE", "oracle_mse": "Oracle MSE", "oracle_loss": "Relative oracle loss"}
+
+
+def losses(estimate: Estimate, row: Mapping[str, Any]) -> dict[str, float]:
+    """Each of ``LOSSES`` on one sample row and, for a method with a band, the share of the spectrum inside it."""
+    spectrum, oracle = row["spectrum"], row["oracle"]
+    squares = (estimate.eigenvalues - oracle) ** 2
+    result = {
+        "spectrum_mse": float(np.mean((estimate.spectrum - spectrum) ** 2)),
+        "oracle_mse": float(squares.mean()),
+        "oracle_loss": float(np.mean(squares / oracle)),
+    }
+    if estimate.spectrum_low is not None:
+        result["coverage"] = float(np.mean((estimate.spectrum_low <= spectrum) & (spectrum <= estimate.spectrum_high)))
+    return result
+
+
+def score(method: str, weights: Weights | None, rows: Iterable[pa.Table]) -> dict[str, float]:
+    """A method's mean ``losses`` over sample rows. One estimate that is not finite makes them so too."""
+    estimate = estimator(method, weights)
+    scores = pd.DataFrame([losses(estimate(as_sample(row)), row) for table in rows for row in records(table)])
+    if scores.empty:
+        raise CorrPipelineError("There are no sample rows to score. Materialize sample_spectra first.")
+    return {str(name): float(mean) for name, mean in scores.mean(skipna=False).items()}

@@ -1,0 +1,78 @@
+"""Figures as PNG bytes, in one style and without pyplot, so that the same data gives the same bytes."""
+
+import functools
+import io
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 10.5  # inches: the width of a page's column
+P = ParamSpec("P")
+
+_STYLE = {
+    "figure.constrained_layout.use": True,
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "date.converter": "concise",
+}
+_COLOURS = {
+    "population": "black",
+    "sample": "#9a9a9a",
+    "rie": "#e69f00",
+    "rie-uncorrected": "#c9b458",
+    "qis": "#009e73",
+    "qis-forecast": "#7ccba2",
+    "linear": "#8c613c",
+    "clip": "#56b4e9",
+    "cv": "#7b6fb0",
+    "dae": "#0060b0",
+    "dae-forecast": "#d5402b",
+    "universal": "#0060b0",
+    "adjusted": "#d5402b",
+    "plain": "#cc79a7",
+}
+
+
+def colour(method: str) -> str | None:
+    """A method's colour in every figure; None leaves one that has none to matplotlib's cycle."""
+    return _COLOURS.get(method)
+
+
+def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
+    """Make a function that draws a figure give PNG bytes, whatever style the caller's session has set."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> bytes:
+        buffer = io.BytesIO()
+        with matplotlib.style.context(["default", _STYLE]):
+            draw(*args, **kwargs).savefig(buffer, format="png", dpi=120, metadata={"Software": None})
+        return buffer.getvalue()
+
+    return wrapper
+
+
+def panels(
+    n_rows: int, n_columns: int, height: float, width: float = WIDTH, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height))
+    return figure, list(figure.subplots(n_rows, n_columns, squeeze=False, **options).flat)
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib draws as it is, and does not take for a formula between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def shared_legend(figure: Figure, n_columns: int = 6) -> None:
+    """One legend under all panels."""
+    handles: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    figure.legend(handles.values(), list(handles), loc="outside lower center", ncols=n_columns)

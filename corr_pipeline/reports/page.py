@@ -1,0 +1,39 @@
+"""The one layout of all pages: self-contained, without scripts, and with every value escaped."""
+
+import base64
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table's figure, a smaller line beneath it, and "better" or "worse" if it is to stand out."""
+
+    text: str
+    detail: str = ""
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table ready to show. The first heading is for the rows' labels."""
+
+    headings: list[str]
+    rows: list[tuple[str, list[Cell]]]
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("corr_pipeline.reports"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters["data_uri"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
+_TEMPLATES.filters["thousands"] = "{:,}".format
+
+
+def render(template: str, title: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(title=title, **values)
