@@ -2,33 +2,62 @@
 
 import argparse
 import os
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from corr_pipeline.errors import CorrPipelineError
 
 if TYPE_CHECKING:
     from corr_pipeline.tables import Loaded
 
+# The keyword arguments of read_table.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet, by name or number"},
+    "encoding": {"metavar": "NAME", "help": "such as utf-8, cp1252 or gbk"},
+    "separator": {"metavar": "CHAR", "help": "one character, 'tab' or 'space'"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark: '.' or ','"},
+    "header_row": {"metavar": "LINE", "type": int, "help": "the line that names the columns, or 0 if none does"},
+    "date_column": {"metavar": "NAME", "help": "by name or number, or 'none'"},
+    "date_order": {"metavar": "ORDER", "help": "dmy, mdy or ymd"},
+    "series_column": {"metavar": "NAME", "help": "in a long table, the column that names the series"},
+    "value": {"metavar": "NAME", "help": "the field to use where each series has several, such as Close"},
+    "missing": {"metavar": "TEXT", "action": "append", "help": "a further mark for a gap; may be repeated"},
+}
+
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add FILE, --kind and the options that settle what a file leaves open."""
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--kind", choices=("auto", "prices", "returns", "matrix"), default="auto")
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, Parquet or npy; - for standard input")
+    group = parser.add_argument_group("reading FILE", "Told from the file unless given. Numbers count from 1.")
+    group.add_argument(
+        "--kind",
+        choices=("auto", "prices", "returns", "matrix"),
+        default="auto",
+        help="prices become log returns; 'returns' takes any observations as they are",
+    )
+    for name, settings in _OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
 
 
 def load_input(args: argparse.Namespace) -> "Loaded":
     """Read the file that the arguments name."""
     from corr_pipeline.tables import load
 
-    return load(args.file, kind=args.kind)
+    return load(args.file, kind=args.kind, **{name: getattr(args, name) for name in _OPTIONS})
 
 
 def check_outputs(source: str, *paths: str | os.PathLike[str] | None) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace the input."""
+    """Refuse, before any work is done, an output that cannot be written or would replace the input or another output."""
     from corr_pipeline.tables.atomic import check_writable
 
-    for path in filter(None, paths):
+    seen = set()
+    for path in (path for path in paths if path is not None):
         check_writable(path)
-        if Path(path).resolve() == Path(source).resolve():
-            raise CorrPipelineError(f"{path} is the input file. Choose another name for the output.")
+        with suppress(OSError):  # either may not exist
+            read = os.fstat(0) if source == "-" else Path(os.path.expanduser(source)).stat()  # noqa: PTH111
+            if os.path.samestat(read, Path(path).stat()):
+                raise CorrPipelineError(f"{path} is the input file. Choose another name for the output.")
+        if (real := os.path.realpath(path)) in seen:
+            raise CorrPipelineError(f"Two outputs would be written to {path}. Give each its own name.")
+        seen.add(real)

@@ -1,0 +1,119 @@
+"""``corr-pipeline clean``: a file of prices, returns or a sample matrix in, a cleaned matrix out."""
+
+import argparse
+import os
+import sys
+import warnings
+from typing import TYPE_CHECKING
+
+from corr_pipeline.cli.inputs import add_input_options, check_outputs, load_input
+from corr_pipeline.errors import CorrPipelineError, DataWarning
+from corr_pipeline.estimators import METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from corr_pipeline.cleaning.result import Cleaned
+    from corr_pipeline.tables import Loaded
+
+_PIPE_CLOSED = 141  # what a shell reports for a process that SIGPIPE ended
+
+
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = subparsers.add_parser(
+        "clean",
+        help="clean the correlation matrix of a file",
+        description="Clean the correlation matrix of a file of prices or returns, or a ready sample matrix.",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help=".csv, .tsv, .csv.gz, .parquet, .xlsx or .npy (default: CSV on stdout)"
+    )
+    parser.add_argument("--method", choices=METHODS, default="dae", metavar="M", help="%(choices)s (default: dae)")
+    parser.add_argument("--model", metavar="URI", help="a weights file, an MLflow URI or 'registry' (default: shipped)")
+    parser.add_argument("--n-samples", type=int, metavar="T", help="for a matrix: the observations behind it")
+    parser.add_argument("--covariance", action="store_true", help="write the covariance, not the correlation")
+    parser.add_argument("--forecast", action="store_true", help="estimate the coming period, not the past one")
+    parser.add_argument("--report", metavar="OUT.html", help="also write a page on what was read and done")
+    add_input_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from corr_pipeline.tables.writer import write_table, writer_for
+
+    output = None if args.output == "-" else args.output
+    check_outputs(args.file, output, args.report)
+    if output is not None:
+        writer_for(output)
+    loaded = load_input(args)
+    try:
+        cleaned = _clean(loaded, args)
+        what = "covariance" if args.covariance else "correlation"
+        matrix = getattr(cleaned, what)
+    except CorrPipelineError:
+        _tell(f"{loaded.summary}.", loaded.notes)  # how the file was read may be the cause
+        raise
+    except MemoryError:
+        raise CorrPipelineError(f"There is not enough memory for {loaded.table.shape[1]:,} series.") from None
+    cleaned.notes[:0] = loaded.notes
+    if output is not None:
+        write_table(matrix, output)
+    complete = output is not None or _print(matrix)
+    _tell(
+        f"{loaded.summary}; cleaned with {args.method}{' for the coming period' if args.forecast else ''}; "
+        f"wrote the {len(matrix):,} x {len(matrix):,} {what} matrix to {output or 'standard output'}"
+        f"{f' and a report to {args.report}' if _write_report(cleaned, loaded, args.report) else ''}.",
+        cleaned.notes,
+    )
+    return 0 if complete else _PIPE_CLOSED
+
+
+def _clean(loaded: "Loaded", args: argparse.Namespace) -> "Cleaned":
+    from corr_pipeline.api import clean, clean_matrix
+
+    if loaded.kind != "matrix" and args.n_samples is not None:
+        raise CorrPipelineError(
+            f"--n-samples is for a matrix, and this holds {loaded.kind}. Drop it, or add --kind matrix."
+        )
+    if loaded.kind == "matrix" and args.n_samples is None:
+        raise CorrPipelineError("A matrix needs --n-samples T: the number of observations it was computed from.")
+    if loaded.kind == "matrix" and args.forecast:
+        raise CorrPipelineError("--forecast needs prices or returns in time order, and this is a matrix.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # each is in the notes too
+        if loaded.kind == "matrix":
+            return clean_matrix(loaded.table, args.n_samples, method=args.method, model=args.model)
+        return clean(loaded.table, method=args.method, model=args.model, forecast=args.forecast)
+
+
+def _write_report(cleaned: "Cleaned", loaded: "Loaded", path: str | None) -> bool:
+    if path is None:
+        return False
+    from corr_pipeline.reports.cleaning import cleaning_page
+    from corr_pipeline.tables.atomic import atomic_path
+
+    page = cleaning_page(cleaned, loaded.summary)
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return True
+
+
+def _print(matrix: "pd.DataFrame") -> bool:
+    """Write CSV to standard output, in UTF-8 whatever the locale. False if the reader left before the end."""
+    from corr_pipeline.tables.writer import csv_lines
+
+    if sys.stdout is None:
+        raise CorrPipelineError("Standard output is closed. Name a file with -o.")
+    try:
+        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(matrix))
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        if isinstance(error, BrokenPipeError):
+            return False
+        raise CorrPipelineError(f"Cannot write to standard output: {error.strerror}.") from error
+    return True
+
+
+def _tell(summary: str, notes: list[str]) -> None:
+    print(summary, *(f"Note: {note}" for note in dict.fromkeys(notes)), sep="\n", file=sys.stderr)

@@ -1,0 +1,78 @@
+"""What a cell holds: nothing, a mark for a gap, a number, a date or text. Whole arrays of cells at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from corr_pipeline.tables.date_spellings import DATE_PATTERN
+
+# STORED is a number that the file holds as one. PLAIN is text that a float parser takes as it is.
+EMPTY, MISSING, STORED, PLAIN, FORMATTED, DATE, TEXT = range(7)
+
+Kinds = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+Values = NDArray[np.float64]
+
+_EXPONENT = r"([eE][-+]?\d+)?"
+_PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+){_EXPONENT}$"
+_GROUPS = r"[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3}"  # the second is India's 12,34,567
+NUMBER_PATTERNS = {
+    ".": rf"^[-+]?(((\d+|{_GROUPS})(\.\d*)?|\.\d+){_EXPONENT}%?|(?i:inf|infinity))$",
+    ",": rf"^[-+]?(((\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+)(,\d+)?|,\d+){_EXPONENT}%?|(?i:inf|infinity))$",
+}
+_MISSING = (
+    r"(?i)^([-–—−.?:*]+|\.[a-z]|[-+]?nan|<na>|nat|n[./]?[adcm]\.?|null|none|nil|missing|\\n|@na|k\.a\.|s/o"
+    r"|#n/?[avd]\b.*|#(div/0!|value!|ref!|num!|name\?|null!|wert!|valeur!)|\$\$er:.*)$"
+)
+_CODES = "USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|zł|kr"
+_TIDYING = (
+    (r"[−–]", "-"),
+    (r"’", "'"),
+    (rf" ?(US|R|HK|A|C)?\p{{Sc}} ?|^({_CODES}) | ({_CODES})$", ""),
+    (r"^\((.*)\)(%?)$", r"-\1\2"),
+    (r"^([\d.,][\d., ']*)-$", r"-\1"),
+    (r" %$", "%"),
+)
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    """Which cells match a regular expression."""
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def is_number(kinds: Kinds) -> Mask:
+    """Which cells hold a number, however spelled."""
+    return (kinds >= STORED) & (kinds <= FORMATTED)
+
+
+def tidy(cells: pa.Array) -> pa.Array:
+    """Take currencies, accountants' negatives and typographic signs out of numbers. The marks stay."""
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
+    if matches(cells, r"[^-\d.,%]|.-$").any():
+        for pattern, replacement in _TIDYING:
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells
+
+
+def classify(cells: pa.Array, markers: Sequence[str] = ()) -> Kinds:
+    """The kind of each trimmed cell. ``markers`` are further spellings of a gap."""
+    kinds = np.full(len(cells), PLAIN, np.uint8)
+    others = ~matches(cells, _PLAIN)
+    if others.any():
+        encoded = cells.filter(others).dictionary_encode()
+        words = encoded.dictionary
+        tidied = tidy(words)
+        conditions = {
+            EMPTY: pc.binary_length(words).to_numpy() == 0,
+            MISSING: matches(tidied, _MISSING)
+            | pc.is_in(words, pa.array(markers, pa.string())).to_numpy(zero_copy_only=False),
+            FORMATTED: matches(tidied, "|".join(NUMBER_PATTERNS.values())),
+            DATE: matches(words, DATE_PATTERN),
+        }
+        kinds[others] = np.select(list(conditions.values()), list(conditions), TEXT)[encoded.indices.to_numpy()]
+    return kinds

@@ -1,0 +1,87 @@
+"""Every cell of a text file or a sheet, as text in Arrow arrays: a few bytes a cell, and no Python object for any."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.limits import MAX_CELLS, MAX_SERIES, check_shape
+from corr_pipeline.tables.cells import Positions, classify
+
+_SPARE_COLUMNS = 100  # dates, labels and remarks beside the series
+_BLANKS = " \t\r\n\0\x1a\u00a0\u200b\u202f\u3000\ufeff"
+
+
+def check_grid(n_rows: int, n_columns: int) -> None:
+    """Refuse a file that is too wide or has too many cells, titles and labels included."""
+    if n_columns > MAX_SERIES + _SPARE_COLUMNS:
+        raise CorrPipelineError(
+            f"The file has {n_columns:,} columns, above the limit of {MAX_SERIES:,} series. "
+            "Series go in columns and observations in rows: is it transposed?"
+        )
+    if n_rows * n_columns > MAX_CELLS:
+        check_shape(n_rows, min(n_columns, MAX_SERIES))
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Consecutive rows, end to end, and one empty cell after them that stands for any past a row's end."""
+
+    first: int
+    offsets: Positions
+    cells: pa.Array
+
+
+class Grid:
+    """Rows of trimmed cells, with the kind of each.
+
+    ``lines`` numbers the rows as the user's editor does, and ``lengths`` counts their cells. A sheet has no
+    ``separator``.
+    """
+
+    def __init__(
+        self, blocks: Iterable[tuple[pa.ListArray, Positions]], markers: Sequence[str], separator: str | None
+    ) -> None:
+        self.separator = separator
+        self._blocks: list[_Block] = []
+        kinds, lines, n_rows, width = [], [], 0, 0
+        for rows, numbers in blocks:
+            offsets = rows.offsets.to_numpy().astype(np.intp)
+            width = max(width, int(np.diff(offsets).max()))
+            check_grid(n_rows + len(rows), width)
+            cells = pc.utf8_trim(rows.flatten(), _BLANKS)
+            self._blocks.append(_Block(n_rows, offsets, pa.concat_arrays([cells, pa.array([""])])))
+            kinds.append(classify(cells, markers))
+            lines.append(numbers)
+            n_rows += len(rows)
+        if not n_rows:
+            raise CorrPipelineError("The file is empty.")
+        self.lines = np.concatenate(lines)
+        self.lengths = np.concatenate([np.diff(block.offsets) for block in self._blocks])
+        self.kinds = np.zeros((n_rows, width), np.uint8)
+        self.kinds[np.arange(width) < self.lengths[:, None]] = np.concatenate(kinds)
+
+    def place(self, row: int) -> str:
+        """A row as messages name it."""
+        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def take(self, rows: Positions, columns: Positions) -> Iterator[tuple[slice, pa.Array]]:
+        """The cells of some ascending rows, row by row, in pieces; each with the slice of ``rows`` that it covers."""
+        bounds = np.searchsorted(rows, [*(block.first for block in self._blocks), len(self.lines)])
+        for block, start, stop in zip(self._blocks, bounds, bounds[1:], strict=False):
+            if start < stop:
+                local = rows[start:stop, None] - block.first
+                positions = block.offsets[local] + columns
+                positions[positions >= block.offsets[local + 1]] = len(block.cells) - 1
+                yield slice(start, stop), block.cells.take(positions.ravel())
+
+    def column(self, rows: Positions, column: int) -> pa.Array:
+        """One column of some ascending rows."""
+        return pa.concat_arrays([cells for _, cells in self.take(rows, np.array([column]))])
+
+    def row(self, row: int) -> list[str]:
+        """One row, as wide as the grid."""
+        return next(self.take(np.array([row]), np.arange(self.kinds.shape[1])))[1].to_pylist()

@@ -1,0 +1,75 @@
+"""The options that settle what a file leaves open, and how messages name them."""
+
+import codecs
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from corr_pipeline.errors import CorrPipelineError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMALS = (".", ",")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def option(name: str) -> str:
+    """An option as a message names it, for both the command and Python."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def quoted(text: object) -> str:
+    """Users' text, cut short and with control characters escaped."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(texts: Iterable[object], most: int = 8) -> str:
+    """The first few of some texts, quoted."""
+    texts = list(texts)
+    return ", ".join(map(quoted, texts[:most])) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count and its noun, such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass
+class Options:
+    """The keyword arguments of ``read_table``. None means: tell from the file."""
+
+    sheet: str | int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    date_column: str | int | None = None
+    date_order: str | None = None
+    series_column: str | int | None = None
+    value: str | None = None
+    missing: Sequence[str | float] = ()
+
+    def __post_init__(self) -> None:
+        for name, choices in (("decimal", DECIMALS), ("date_order", DATE_ORDERS)):
+            if getattr(self, name) not in (None, *choices):
+                raise CorrPipelineError(f"{option(name)} is one of {listed(choices)}, not {getattr(self, name)!r}.")
+        if self.separator is not None:
+            self.separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
+            if not isinstance(self.separator, str) or len(self.separator) != 1 or self.separator in '"\r\n':
+                raise CorrPipelineError(f"{option('separator')} is one character, 'tab' or 'space'.")
+        if self.header_row is not None and (type(self.header_row) is not int or self.header_row < 0):
+            raise CorrPipelineError(f"{option('header_row')} is a line number from 1, or 0 for no header.")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+                self.encoding = codecs.lookup(self.encoding).name
+            except (LookupError, TypeError):
+                raise CorrPipelineError(
+                    f"{option('encoding')} names no known encoding: {self.encoding!r}. Try utf-8, cp1252 or gbk."
+                ) from None
+        if isinstance(self.missing, str | int | float):
+            self.missing = (self.missing,)
+
+    @property
+    def markers(self) -> list[str]:
+        """The user's own marks for a missing value."""
+        return [str(marker).strip() for marker in self.missing or ()]

@@ -1,0 +1,186 @@
+"""A text file to a grid: its encoding, its separator and its cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.tables.cells import TEXT, Positions, classify
+from corr_pipeline.tables.grid import Grid, check_grid
+from corr_pipeline.tables.options import Options, option
+
+_BLOCK = 1 << 22  # characters; also the longest line
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What spreadsheets save in, so that a few accented letters are not taken for a rare code page. Ties go to the first.
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1254"]
+
+
+def read_text(file: IO[bytes], options: Options, notes: list[str]) -> Grid:
+    """The cells of a delimited text file."""
+    encoding = options.encoding or _marked_encoding(file)
+    try:
+        try:
+            return _read(file, encoding or "utf-8", options)
+        except UnicodeError:
+            if encoding:
+                raise
+        encoding = _guess_encoding(file)
+        notes.append(f"The file is not UTF-8; read it as {encoding}. If names look wrong, set {option('encoding')}.")
+        return _read(file, encoding, options)
+    except UnicodeError as error:
+        raise CorrPipelineError(
+            f"The file is not {encoding} text. Name its encoding with {option('encoding')}."
+        ) from error
+
+
+def _marked_encoding(file: IO[bytes]) -> str | None:
+    start = file.read(400)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _guess_encoding(file: IO[bytes]) -> str:
+    """Ask charset-normalizer about the words that are not ASCII: the digits around them would drown the evidence."""
+    from charset_normalizer import from_bytes
+
+    file.seek(0)
+    words: dict[bytes, None] = {}
+    while len(words) < 2000 and (chunk := file.read(_BLOCK) + file.readline(_BLOCK)):
+        if not chunk.isascii():
+            words.update(dict.fromkeys(word for word in re.split(rb'[,;\t\r\n"]', chunk) if not word.isascii()))
+    sample = b" ".join(list(words)[:2000])
+    found = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
+    western = [match for match in found if "cp1252" in match.could_be_from_charset]
+    # Accented letters stand alone among plain ones; other scripts come in runs.
+    if not re.search(rb"[\x80-\xff]{3}", sample) and (len(sample) < 200 or not found):
+        return "cp1252" if western or not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "latin-1"
+    if not found:
+        return "latin-1"
+    return "cp1252" if western and western[0] is found[0] else found[0].encoding
+
+
+@contextmanager
+def _decoded(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
+    file.seek(0)
+    stream = io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding)
+    try:
+        yield stream
+    finally:
+        stream.detach()
+
+
+def _read(file: IO[bytes], encoding: str, options: Options) -> Grid:
+    with _decoded(file, encoding) as stream:
+        head = stream.read(_BLOCK)
+        _check_is_table(head)
+        separator = options.separator or _find_separator(head)
+        _check_size(chain([head], iter(lambda: stream.read(_BLOCK), "")), separator)
+    with _decoded(file, encoding) as stream:
+        return Grid(_blocks(stream, separator), options.markers, separator)
+
+
+def _check_is_table(head: str) -> None:
+    start = head[:2000].lstrip().lower()
+    for pattern, what in (
+        (r"<(!doctype|html|\?xml|table)", "a web page or XML, as a failed download leaves"),
+        (r"\{\s*\"|\[\s*[\[{]", "JSON"),
+        (r"version https://git-lfs", "a Git LFS pointer"),
+    ):
+        if re.match(pattern, start):
+            raise CorrPipelineError(f"The file is {what}. Save the table as CSV, xlsx, Parquet or npy.")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 20):
+        raise CorrPipelineError(
+            f"The file is not CSV, xlsx, Parquet or npy. If it is text, name its encoding with {option('encoding')}."
+        )
+
+
+def _check_size(chunks: Iterable[str], separator: str) -> None:
+    """Count the lines and the cells in one quick pass, before any is kept."""
+    n_lines = width = 0
+    for chunk in chunks:
+        breaks = chunk.count("\n")
+        if not width:
+            lines = chunk.split("\n", 200)[:200]
+            width = max(len(line.split()) if separator == " " else line.count(separator) + 1 for line in lines)
+        n_lines += breaks
+        check_grid(n_lines, width)
+        if not breaks and len(chunk) == _BLOCK:
+            raise CorrPipelineError(f"Line {n_lines + 1} is longer than the limit of {_BLOCK:,} characters.")
+
+
+def _find_separator(head: str) -> str:
+    """The separator that cuts most of the text into numbers and dates.
+
+    csv.Sniffer looks for equal counts on every line, which title lines break and decimal commas satisfy.
+    """
+    if declared := re.match(r'"?sep=(.)"?\n', head, re.IGNORECASE):
+        return declared[1]
+    lines = [line[:600] for line in head.split("\n", 2000)[:2000] if line.strip()]
+    lines = lines[:: len(lines) // 60 + 1]
+    scores = {}
+    for separator in "\t;|, ":
+        rows = [next(_reader([line], separator)) for line in lines]
+        cells = pa.array([cell.strip() for row in rows if len(row) > 1 for cell in row], pa.string())
+        sizes = pc.binary_length(cells).to_numpy()
+        scores[separator] = sizes[classify(cells) != TEXT].sum() * (0.8 if separator == " " else 1)
+    best = max(scores, key=lambda separator: scores[separator])
+    # One column with a title or names of several words is not separated by spaces.
+    uncut = sum(len(line) for line in lines if best not in line.strip())
+    return best if scores[best] > (uncut / 4 if best == " " else 0) else ","
+
+
+def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _blocks(stream: IO[str], separator: str) -> Iterator[tuple[pa.ListArray, Positions]]:
+    """Rows of cells and their line numbers, a few megabytes at a time."""
+    done = 0
+    while lines := stream.readlines(_BLOCK):
+        if separator != " " and not any('"' in line for line in lines):
+            yield pc.split_pattern(pa.array(lines), separator), np.arange(done + 1, done + len(lines) + 1)
+            done += len(lines)
+            continue
+        # A quoted cell may run past the block's last line, and past the file's if its quote is never closed.
+        reader = _reader(chain(lines, stream, ["\n"]), separator)
+        rows, numbers, used = [], [], 0
+        while used < len(lines):
+            numbers.append(done + used + 1)
+            try:
+                rows.append(next(reader))
+            except csv.Error as error:
+                raise _unclosed(numbers[-1]) from error
+            before, used = used, reader.line_num  # type: ignore[attr-defined]
+            if used - before > 1 and any(_swallowed_rows(cell, separator) for cell in rows[-1]):
+                raise _unclosed(numbers[-1])
+        yield pa.array(rows, pa.list_(pa.string())), np.array(numbers)
+        done += used
+
+
+def _swallowed_rows(cell: str, separator: str) -> bool:
+    return cell.endswith("\n\n") or bool(re.search(rf"\n[^\n]*\d{re.escape(separator)}-?\d", cell))
+
+
+def _unclosed(line: int) -> CorrPipelineError:
+    return CorrPipelineError(f'A quote (") in line {line} is never closed. Close or remove it.')
