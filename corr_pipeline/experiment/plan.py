@@ -16,7 +16,7 @@ SPLITS = ("train", "validation", "test")
 _STREAMS = ("plan", "spec", "matrix", "sample")
 # Ranges of q = N / T, and their odds.
 _Q_RANGES = {(0.005, 0.08): 0.09, (0.08, 0.35): 0.16, (0.35, 1.1): 0.47, (1.0, 4.0): 0.2, (4.0, 20.0): 0.08}
-_MOST_CELLS = 2_500_000
+_MOST_CELLS = 300_000  # long histories are drawn for few series only, where they are cheap
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -64,7 +64,8 @@ def _n_samples(experiment: Experiment, cohort: str, split: str, n_features: int,
         targets = [log_uniform(rng, *((20, 1300) if rng.random() < 0.3 else (100, 520))) for _ in range(wanted)]
     else:
         ranges = rng.choice(list(_Q_RANGES), wanted, p=list(_Q_RANGES.values()))
-        targets = [min(n_features / log_uniform(rng, *bounds), _MOST_CELLS / n_features) for bounds in ranges]
+        longest = max(_MOST_CELLS / n_features, min(4 * n_features, 2000))
+        targets = [min(n_features / log_uniform(rng, *bounds), longest) for bounds in ranges]
     return {T_GRID[np.abs(np.log(np.divide(T_GRID, target))).argmin()] for target in targets}
 
 

@@ -115,7 +115,8 @@ def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, 
     for stage, n_blocks in enumerate(architecture.stages):
         if stage:
             drafts.append(_corrected(xp, _linear(weights, f"{stage}.draft", state), inputs))
-            state = state + _linear(weights, f"{stage}.hints", _hints(xp, backend.constant(drafts[-1]), inputs))
+            hints = xp.asarray(_hints(xp, backend.constant(drafts[-1]), inputs), dtype=state.dtype)
+            state = state + _linear(weights, f"{stage}.hints", hints)
         for _ in range(n_blocks):
             state = _block(backend, weights, block, state, affinity)
             block += 1

@@ -1,0 +1,51 @@
+"""Training examples on disk, so that memory does not grow with their number."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.rows import records
+
+Example = dict[str, np.ndarray]
+Rows = Callable[[str, str], Iterable[pa.Table]]  # the sample rows of a cohort and a split
+
+
+class Corpus:
+    """One file of fixed-length records for each N. Their order is by key, whatever order the rows came in."""
+
+    def __init__(
+        self, tables: Iterable[pa.Table], encode: Callable[[Mapping[str, Any]], Example | None], folder: Path
+    ) -> None:
+        folder.mkdir()
+        self._folder = folder
+        self._dtypes: dict[int, np.dtype] = {}
+        keys = defaultdict(list)
+        with ExitStack() as stack:
+            files = {}
+            for row in (row for table in tables for row in records(table)):
+                size, example = row["n_features"], encode(row)
+                if example is None:
+                    continue
+                if size not in files:
+                    files[size] = stack.enter_context((folder / str(size)).open("wb"))
+                    self._dtypes[size] = np.dtype([(name, a.dtype, a.shape) for name, a in example.items()])
+                files[size].write(b"".join(array.tobytes() for array in example.values()))
+                keys[size].append(row["population_id"] * 100_000 + row["n_samples"])
+        if not keys:
+            raise CorrPipelineError("There are no samples to train on. Materialize sample_spectra first.")
+        self._order = {size: np.argsort(keys[size]) for size in sorted(keys)}
+        self.counts = {size: len(order) for size, order in self._order.items()}
+        n_samples = np.concatenate(list(keys.values())) % 100_000
+        self.n_samples_range = [int(n_samples.min()), int(n_samples.max())]
+
+    def take(self, size: int, positions: np.ndarray) -> Example:
+        """A batch of the examples of one N."""
+        dtype = self._dtypes[size]
+        batch = np.memmap(self._folder / str(size), dtype=dtype, mode="r")[self._order[size][positions]]
+        return {name: batch[name].copy() for name in dtype.names or ()}
