@@ -24,6 +24,8 @@ def network(weights: Weights, name: str) -> tuple[Architecture, dict[str, Array]
 
 
 def estimate(sample: Sample, weights: Weights) -> Estimate:
+    if sample.n_features == 1:
+        return Estimate(*np.ones((4, 1)))
     inputs = describe(sample)
     outputs = forward(NUMPY, *network(weights, "forecast" if sample.forecast else "population"), inputs)
     spectrum, eigenvalues = (np.exp(logs, dtype=float) for logs in (outputs.spectrum, outputs.eigenvalues))

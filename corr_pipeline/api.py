@@ -1,0 +1,93 @@
+"""The three ways in: observations, a sample matrix, or its eigenvalues."""
+
+import os
+import re
+import warnings
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from corr_pipeline.cleaning.arrays import as_n_samples
+from corr_pipeline.cleaning.checks import check_panel
+from corr_pipeline.cleaning.matrices import check_matrix, check_spectra, clean_checked_matrix, clean_spectra
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.observations import clean_panel
+from corr_pipeline.cleaning.result import Cleaned, CleanedSpectrum
+from corr_pipeline.errors import CorrPipelineError, DataWarning
+from corr_pipeline.estimators.weights import Weights, load_weights
+
+Model = str | os.PathLike[str] | Weights | None
+
+
+def resolve_model(model: Model, n_features: int | None) -> tuple[Weights | None, list[str]]:
+    """The weights that ``model`` names, None meaning the shipped ones, and notes on the choice."""
+    if model is None or isinstance(model, Weights):
+        return model, []
+    if isinstance(model, str) and (model == "registry" or re.match(r"[a-z][\w+-]+:/", model)):
+        from corr_pipeline.tracking.resolve import load_model  # MLflow takes seconds to import
+
+        return load_model(model, n_features)
+    if not isinstance(model, str | os.PathLike):
+        raise CorrPipelineError(f"model must be a weights file, an MLflow URI or 'registry', not {model!r}.")
+    return load_weights(os.fspath(model)), []
+
+
+def _weights(model: Model, n_features: int, notes: Notes) -> Weights | None:
+    weights, lines = resolve_model(model, n_features)
+    notes.add(*lines)
+    return weights
+
+
+def _warn(notes: Notes) -> None:
+    for line in notes.warnings:
+        warnings.warn(line, DataWarning, stacklevel=3)
+
+
+def clean(data: Any, *, method: str = "dae", model: Model = None, forecast: bool = False) -> Cleaned:
+    """Clean the correlation matrix of observations.
+
+    Args:
+        data: a T x N array or DataFrame, taken as given (pass returns, not prices). NaN marks a gap.
+        method: "dae" for the network, or a baseline: "sample", "rie", "rie-uncorrected", "qis", "linear", "clip", "cv".
+        model: a weights file, an MLflow URI such as "models:/adjusted-dae-n180@champion", or "registry" for the best
+            champion of this N. None means the shipped weights.
+        forecast: estimate the coming month's covariance from daily returns, oldest first, instead of a fixed one.
+
+    Raises:
+        CorrPipelineError: for input that cannot be cleaned. Series that had to be dropped give a ``DataWarning``.
+
+    >>> import numpy as np
+    >>> clean(np.random.default_rng(0).standard_normal((60, 100))).correlation.shape
+    (100, 100)
+    """
+    notes = Notes()
+    panel = check_panel(data, forecast, notes)
+    cleaned = clean_panel(panel, method, _weights(model, len(panel.unit), notes), forecast, notes)
+    _warn(notes)
+    return cleaned
+
+
+def clean_matrix(matrix: Any, n_samples: int, *, method: str = "dae", model: Model = None) -> Cleaned:
+    """Clean an N x N sample correlation or covariance matrix that was estimated from ``n_samples`` observations.
+
+    ``method`` and ``model`` are as in ``clean``, which does better where the observations have heavy tails.
+    """
+    notes, n_samples = Notes(), as_n_samples(n_samples)
+    checked = check_matrix(matrix, notes)
+    cleaned = clean_checked_matrix(checked, n_samples, method, _weights(model, len(checked.scale), notes), notes)
+    _warn(notes)
+    return cleaned
+
+
+def clean_spectrum(
+    eigenvalues: ArrayLike, n_samples: int, *, method: str = "dae", model: Model = None
+) -> CleanedSpectrum:
+    """Clean all N eigenvalues of a sample correlation matrix, in any order, or a stack of them along the last axis.
+
+    ``n_samples`` is T, the rows before demeaning. ``method`` and ``model`` are as in ``clean``.
+    """
+    notes, n_samples = Notes(), as_n_samples(n_samples)
+    values = check_spectra(eigenvalues)
+    cleaned = clean_spectra(values, n_samples, method, _weights(model, values.shape[-1], notes), notes)
+    _warn(notes)
+    return cleaned

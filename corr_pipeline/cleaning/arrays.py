@@ -1,0 +1,68 @@
+"""Users' arrays and data frames as floats, or an error that says where they are not."""
+
+import sys
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from corr_pipeline.cleaning.notes import name, names
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.base import Array
+from corr_pipeline.limits import check_shape
+
+
+def _floats(cells: np.ndarray, index: Any, labels: Any) -> Array:
+    if cells.dtype.kind in "biuf":
+        return cells.astype(float, copy=False)
+    if cells.dtype.kind not in "OUS":
+        raise CorrPipelineError(f"The data must be real numbers, not {cells.dtype}.")
+    pandas = sys.modules.get("pandas")
+    values = np.empty(cells.shape)
+    for (row, column), cell in np.ndenumerate(cells):
+        try:
+            values[row, column] = np.nan if cell is None or (pandas and cell is pandas.NA) else float(cell)
+        except (TypeError, ValueError):
+            raise CorrPipelineError(
+                f"Column {name(labels, column)}, row {name(index, row)}: {str(cell)[:40]!r} is not a number. "
+                "Every column must be a numeric series; dates and names belong in the index."
+            ) from None
+    return values
+
+
+def as_table(data: Any) -> tuple[Array, Any, Any]:
+    """A two-dimensional float array, which may be the caller's own memory; the row and column labels, or None."""
+    pandas = sys.modules.get("pandas")  # a frame cannot exist unless pandas is loaded, so arrays never pay for it
+    if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
+        frame = pandas.DataFrame(data)
+        check_shape(*frame.shape)
+        index, labels = frame.index, frame.columns
+        if labels.has_duplicates:
+            repeated = labels[labels.duplicated()].unique()
+            listed = names(repeated, range(len(repeated)), 5)
+            raise CorrPipelineError(f"Duplicate column labels: {listed}. Rename or drop the repeats.")
+        if all(dtype.kind in "biuf" for dtype in set(frame.dtypes)):
+            return frame.to_numpy(dtype=float, na_value=np.nan), index, labels
+        return _floats(frame.to_numpy(dtype=object), index, labels), index, labels
+    try:
+        cells = np.asarray(data)
+    except ValueError as error:
+        raise CorrPipelineError("The data's rows have unequal lengths. Mark missing values with NaN.") from error
+    if cells.ndim not in (1, 2):
+        found = f"{cells.ndim} dimensions" if cells.ndim else f"a {type(data).__name__}"
+        hint = " Read a file with read_table first." if isinstance(data, str) or hasattr(data, "__fspath__") else ""
+        raise CorrPipelineError(f"Expected a dense two-dimensional array or a DataFrame, not {found}.{hint}")
+    cells = cells[:, None] if cells.ndim == 1 else cells
+    check_shape(*cells.shape)
+    values = _floats(cells, None, None)
+    if isinstance(data, np.ndarray) and hasattr(data, "mask"):
+        values = np.where(np.ma.getmaskarray(data).reshape(values.shape), np.nan, values)
+    return values, None, None
+
+
+def as_n_samples(n_samples: Any) -> int:
+    if isinstance(n_samples, bool) or not isinstance(n_samples, Real) or not 3 <= float(n_samples) < 1e18:
+        raise CorrPipelineError(f"n_samples (--n-samples) counts the observations: at least 3, not {n_samples!r}.")
+    if float(n_samples) % 1:
+        raise CorrPipelineError(f"n_samples (--n-samples) must be a whole number, not {n_samples!r}.")
+    return int(float(n_samples))

@@ -1,0 +1,84 @@
+"""A symmetric matrix kept as a diagonal plus eigenvectors, so that N x N is built only when asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corr_pipeline.cleaning.decomposition import Decomposition
+from corr_pipeline.estimators.base import Array
+from corr_pipeline.limits import check_matrix_size
+
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Factored:
+    """S (diag(base) + V diag(values) V') S, for orthonormal N x r ``vectors`` V and S = diag(``scale``).
+
+    ``base`` is positive, or else it is zero and V is square.
+    """
+
+    base: Array
+    vectors: Array
+    values: Array
+    scale: Array
+
+    @classmethod
+    def correlation(cls, decomposition: Decomposition, eigenvalues: Array, extra: Array | float = 0.0) -> "Factored":
+        """Put eigenvalues on the sample's eigenvectors, and rescale to a unit diagonal.
+
+        ``extra`` is variance of each series' own to add, as a multiple of the variance that it has.
+        """
+        vectors, n_implicit = decomposition.vectors, decomposition.n_implicit
+        null = eigenvalues[0] if n_implicit else 0.0
+        values = eigenvalues[n_implicit:] - null
+        diagonal = null + np.einsum("ij,ij,j->i", vectors, vectors, values)
+        return cls(null + extra * diagonal, vectors, values, (diagonal * (1 + extra)) ** -0.5)
+
+    def dense(self, scale: Array | float = 1.0, positions: np.ndarray | slice = slice(None)) -> Array:
+        """The matrix, or its rows and columns at ``positions``, with each of them multiplied by ``scale``."""
+        scale = self.scale[positions] * scale
+        return _symmetric(self.base[positions], self.vectors[positions], self.values, scale)
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array, Array]:
+        """Without S, the inverse is diag(a) + U K U'. This is a, U and K, or K's diagonal."""
+        if not self.base.any():
+            return self.base, self.vectors, 1 / self.values
+        if np.ptp(self.base) == 0:
+            return 1 / self.base, self.vectors, 1 / (self.values + self.base[0]) - 1 / self.base[0]
+        scaled = self.vectors / self.base[:, None]  # Woodbury, in a form that allows values of zero
+        system = np.eye(len(self.values)) + self.values[:, None] * (self.vectors.T @ scaled)
+        return 1 / self.base, scaled, -np.linalg.solve(system, np.diag(self.values))
+
+    def dense_inverse(self, scale: Array | float = 1.0) -> Array:
+        return _symmetric(*self._inverse, 1 / (self.scale * scale))
+
+    def solve(self, b: Array, scale: Array) -> Array:
+        """``dense_inverse(scale) @ b`` for N x k ``b``."""
+        base, vectors, core = self._inverse
+        scale = (self.scale * scale)[:, None]
+        b = b / scale
+        return (base[:, None] * b + vectors @ _times(b.T @ vectors, core).T) / scale
+
+
+def _times(left: Array, core: Array) -> Array:
+    return left * core if core.ndim == 1 else left @ core
+
+
+def _symmetric(base: Array, vectors: Array, core: Array, scale: Array) -> Array:
+    """One triangle by blocks, mirrored: half the work of a product, exactly symmetric, and no second N x N array."""
+    n = len(vectors)
+    check_matrix_size(n)
+    vectors = vectors * scale[:, None]
+    matrix = np.empty((n, n))
+    for start in range(0, n, _BLOCK):
+        stop = start + _BLOCK
+        strip = matrix[start:stop, start:]
+        np.matmul(_times(vectors[start:stop], core), vectors[start:].T, out=strip)
+        matrix[stop:, start:stop] = strip[:, _BLOCK:].T
+        corner = strip[:, :_BLOCK]
+        corner[:] = (corner + corner.T) * 0.5
+    matrix.flat[:: n + 1] += base * scale**2
+    return matrix

@@ -1,0 +1,59 @@
+"""Cleaning complete observations."""
+
+from dataclasses import dataclass
+
+from corr_pipeline.cleaning.checks import Columns
+from corr_pipeline.cleaning.decomposition import Decomposition, decompose
+from corr_pipeline.cleaning.evidence import weigh_evidence
+from corr_pipeline.cleaning.factored import Factored
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.result import Cleaned
+from corr_pipeline.cleaning.shrink import shrink
+from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate on a sample's eigenvectors. ``extra`` is variance that they leave out: see ``Factored``."""
+
+    decomposition: Decomposition
+    estimate: Estimate
+    extra: Array | float = 0.0
+
+    def correlation(self) -> Factored:
+        return Factored.correlation(self.decomposition, self.estimate.eigenvalues, self.extra)
+
+    def sample_correlation(self) -> Factored:
+        return Factored.correlation(self.decomposition, self.decomposition.eigenvalues, self.extra)
+
+    def result(
+        self, method: str, columns: Columns, moments: tuple[Array, Array], counts: tuple[int, float], notes: Notes
+    ) -> Cleaned:
+        """``moments`` are the means and standard deviations; ``counts`` are T and the effective T."""
+        estimate = self.estimate
+        notes.add(*estimate.notes)
+        return Cleaned(
+            spectrum=estimate.spectrum,
+            spectrum_low=estimate.spectrum_low,
+            spectrum_high=estimate.spectrum_high,
+            eigenvalues=estimate.eigenvalues,
+            sample_eigenvalues=self.decomposition.eigenvalues,
+            n_samples=counts[0],
+            method=method,
+            notes=notes.lines,
+            labels=columns.labels,
+            kept=columns.kept,
+            dropped=columns.dropped,
+            location=moments[0],
+            scale=moments[1],
+            effective_n_samples=counts[1],
+            _cleaned=self.correlation(),
+            _sample=self.sample_correlation(),
+        )
+
+
+def fit_rows(rows: Array, estimator: Estimator) -> Fit:
+    """Clean standardised rows."""
+    decomposition = decompose(rows)
+    sample = Sample(decomposition.eigenvalues, len(rows), rows, weigh_evidence(rows, decomposition))
+    return Fit(decomposition, shrink(sample, estimator))

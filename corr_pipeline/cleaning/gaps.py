@@ -1,0 +1,127 @@
+"""Cleaning observations with gaps, by expectation–maximisation.
+
+Each round fills the gaps with their conditional means, cleans the completed data as a sample of T rows, and adds back
+the covariance that those means lack. Filled cells carry no news, so the cleaning pulls on a short series round after
+round until its own observations balance it: each series ends up shrunk as hard as its own length calls for.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from corr_pipeline.cleaning.decomposition import Decomposition, decompose, standardise
+from corr_pipeline.cleaning.fit import Fit
+from corr_pipeline.cleaning.imputation import Gaps, impute_by_factors, impute_exactly
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.shrink import FLOOR
+from corr_pipeline.estimators.base import Array, Estimate
+
+_MOST_FACTORS = 30
+_TOLERANCE = 5e-4  # of the filled cells' movement in a round, in standard deviations
+_ROUNDS = (5, 60)
+_WORK = 6e10  # in rough floating-point operations: a couple of seconds
+
+
+def shared_observations(missing: np.ndarray) -> float:
+    """How many rows a pair of series has in common, on average."""
+    present, n_features = np.sum(~missing, axis=1, dtype=float), missing.shape[1]
+    return float(np.sum(present * (present - 1)) / (n_features * (n_features - 1)))
+
+
+def _schedule(gaps: Gaps) -> tuple[bool, int]:
+    """Whether exact conditional means are affordable, and how many rounds are. It depends on the gaps alone."""
+    n_samples, n_features = gaps.missing.shape
+    rank = min(n_samples, n_features)
+    cleaning = 6.0 * n_samples * n_features * rank + 12.0 * rank**3 + 600.0 * n_samples * n_features + 1e8
+    filling = sum(4.0 * len(columns) ** 3 + 600.0 * len(columns) ** 2 + 1e6 for _, columns in gaps.patterns)
+    filling += 4.0 * n_features**3
+    exact = filling < max(_WORK / _ROUNDS[0], cleaning)
+    return exact, int(np.clip(_WORK / (cleaning + exact * filling), *_ROUNDS))
+
+
+def _leading_factors(decomposition: Decomposition, eigenvalues: Array, scale: Array) -> Array:
+    """Loadings of the leading modes, beyond the level of the rest."""
+    count = max(1, min(_MOST_FACTORS, decomposition.vectors.shape[1] // 4))
+    strength = np.maximum(eigenvalues[-count:] - eigenvalues[:-count].mean(), 0)
+    return decomposition.vectors[:, -count:] * np.sqrt(strength) * scale[:, None]
+
+
+def _first_factors(deviations: Array, gaps: Gaps) -> Array:
+    """A start that gaps do not pull towards zero, since EM would take many rounds to undo that for a short series."""
+    decomposition = decompose(standardise(deviations)[0])
+    loadings = _leading_factors(decomposition, decomposition.eigenvalues, np.mean(~gaps.missing, axis=0) ** -0.5)
+    signal = decomposition.eigenvalues[-loadings.shape[1] :] > (1 + np.sqrt(len(loadings) / len(deviations))) ** 2
+    loadings *= signal
+    return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / 0.95, 1)
+
+
+def _moved(estimate: Estimate, eigenvalues: Array, widening: float) -> Estimate:
+    """Carry the spectrum and its band over to new eigenvalues, in proportion, and widen the band."""
+    ratio = np.sort(eigenvalues) / np.sort(estimate.eigenvalues)
+    ratio /= np.mean(estimate.spectrum * ratio)
+    spectrum = np.maximum(estimate.spectrum, FLOOR)
+    low, high = (
+        None if edge is None else np.sort(spectrum * ratio * (edge / spectrum) ** widening * ratio ** (side * 0.0))
+        for edge, side in ((estimate.spectrum_low, -1), (estimate.spectrum_high, 1))
+    )
+    return Estimate(eigenvalues, np.sort(spectrum * ratio), low, high, estimate.notes)
+
+
+def _with_unexplained(fit: Fit, spread: Array, unexplained: Array, widening: float) -> Fit:
+    """The final answer on the eigenvectors of the expected sample matrix, as for complete data."""
+    sample, cleaned = (form.dense(spread) + unexplained for form in (fit.sample_correlation(), fit.correlation()))
+    scale = np.outer(*[np.diag(sample) ** -0.5] * 2)
+    values, vectors = np.linalg.eigh(sample * scale)
+    decomposition = Decomposition(np.maximum(values, 0), vectors)
+    eigenvalues = np.maximum(decomposition.variances(cleaned * scale), FLOOR)
+    return Fit(decomposition, _moved(fit.estimate, eigenvalues, widening))
+
+
+def fit_with_gaps(
+    values: Array, weights: Array, fit_rows: Callable[[Array], Fit], notes: Notes
+) -> tuple[Fit, Array, Array]:
+    """The fit, means and standard deviations of data with NaN, whose rows are to be multiplied by ``weights``."""
+    gaps = Gaps(np.isnan(values), weights**2 / np.sum(weights**2))
+    location, unit = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    completed = np.where(gaps.missing, 0, (values - location) / unit)
+    exact, rounds = _schedule(gaps)
+    loadings = _first_factors(completed, gaps)
+    mean, own, precision = np.zeros(len(unit)), 1 - np.sum(loadings**2, axis=1), None
+    for _ in range(rounds):
+        before = completed[gaps.missing]
+        deviations = np.where(gaps.missing, 0, completed - mean)
+        if precision is None:
+            completed, lacking = impute_by_factors(deviations, gaps, loadings, own)
+            unexplained = np.diag(lacking) if exact else lacking
+        else:
+            completed, unexplained = impute_exactly(deviations, gaps, precision)
+            lacking = np.diag(unexplained)
+        completed += mean
+        mean = completed.mean(axis=0)
+        rows, _, spread = standardise((completed - mean) * np.sqrt(len(values) * gaps.shares)[:, None])
+        fit = fit_rows(rows)
+        variance = spread**2 + lacking
+        if precision is not None and np.std(completed[gaps.missing] - before) < _TOLERANCE:
+            break
+        form = fit.correlation()
+        if exact:
+            precision = np.linalg.inv(form.dense(spread) + unexplained + np.diag(1e-6 * variance))
+        else:
+            loadings = _leading_factors(fit.decomposition, fit.estimate.eigenvalues, form.scale * spread)
+            own = np.maximum(variance - np.sum(loadings**2, axis=1), 1e-3 * variance)
+
+    shared = shared_observations(gaps.missing)
+    notes.add(
+        f"{gaps.missing.mean():.1%} of the cells are missing. All observed values were used; "
+        f"a pair of series shares {shared:.0f} of the {len(values)} rows on average."
+    )
+    widening = np.sqrt(len(values) / max(shared, len(values) / 25))
+    if exact:
+        fit = _with_unexplained(fit, spread, unexplained, widening)
+    else:
+        notes.add(f"At this size, the gaps were estimated from the {loadings.shape[1]} leading factors alone.")
+        extra = lacking / spread**2
+        kept = np.mean(1 / (1 + extra))
+        fit = replace(fit, extra=extra, estimate=_moved(fit.estimate, fit.estimate.eigenvalues, widening * kept))
+    return fit, location + unit * mean, unit * np.sqrt(variance)

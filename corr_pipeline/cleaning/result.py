@@ -1,0 +1,129 @@
+"""What a cleaning gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from corr_pipeline.cleaning.factored import Factored
+from corr_pipeline.cleaning.notes import names
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.base import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CleanedSpectrum:
+    """Cleaned eigenvalues. A stack of spectra gives a stack of each array.
+
+    Attributes:
+        spectrum: the estimate of the population's eigenvalues, ascending.
+        spectrum_low, spectrum_high: its 90% band, or None for a method without one.
+        eigenvalues: what to put on the sample's eigenvectors, in the order of ``sample_eigenvalues``.
+        sample_eigenvalues: the sample's, ascending.
+        n_samples: T, the observations before demeaning.
+        method: the estimator's name.
+        notes: whatever was dropped, converted or assumed.
+    """
+
+    spectrum: Array
+    spectrum_low: Array | None
+    spectrum_high: Array | None
+    eigenvalues: Array
+    sample_eigenvalues: Array
+    n_samples: int
+    method: str
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        shape = f"{self.spectrum.shape[-1]} series, {self.n_samples} observations"
+        return f"{type(self).__name__}({shape}, method={self.method!r}, {len(self.notes)} notes)"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the sample and the cleaned spectrum, with its band, and return the axes."""
+        from corr_pipeline.plots import plot_spectrum
+
+        return plot_spectrum(self, ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cleaned(CleanedSpectrum):
+    """A cleaned matrix. N x N arrays are built on first use, and are DataFrames if the input was one.
+
+    Attributes:
+        labels: those of the kept series, or None for an array.
+        kept: the positions of the kept series in the input.
+        dropped: the reason for each of the others, by label or position.
+        location, scale: the kept series' means and standard deviations.
+        effective_n_samples: the observations that a pair of series shares, on average; weights lower it too.
+    """
+
+    labels: Any
+    kept: np.ndarray
+    dropped: dict[Any, str]
+    location: Array
+    scale: Array
+    effective_n_samples: float
+    _cleaned: Factored
+    _sample: Factored
+
+    def _labelled(self, matrix: Array) -> Any:
+        if self.labels is None:
+            return matrix
+        import pandas as pd
+
+        return pd.DataFrame(matrix, index=self.labels, columns=self.labels, copy=False)
+
+    def _correlation(self, form: Factored) -> Any:
+        matrix = form.dense()
+        np.fill_diagonal(matrix, 1.0)
+        return self._labelled(matrix)
+
+    @cached_property
+    def correlation(self) -> Any:
+        """Symmetric, with a unit diagonal, and positive definite."""
+        return self._correlation(self._cleaned)
+
+    @cached_property
+    def sample_correlation(self) -> Any:
+        """The matrix before cleaning."""
+        return self._correlation(self._sample)
+
+    @cached_property
+    def covariance(self) -> Any:
+        """The correlation, times ``scale`` on both sides."""
+        return self._labelled(self._cleaned.dense(self.scale))
+
+    @cached_property
+    def precision(self) -> Any:
+        """The inverse of the covariance."""
+        return self._labelled(self._cleaned.dense_inverse(self.scale))
+
+    def solve(self, b: Any) -> Any:
+        """``precision @ b`` for a vector or N x k matrix, without building an N x N array.
+
+        A Series or DataFrame is matched to the series by label, and the answer is labelled likewise.
+        """
+        labelled = self.labels is not None and hasattr(b, "reindex")
+        if labelled:
+            if (absent := np.flatnonzero(~self.labels.isin(b.index))).size:
+                raise CorrPipelineError(f"b has no entry for {names(self.labels, absent, 5)}.")
+            if (unknown := np.flatnonzero(~b.index.isin([*self.labels, *self.dropped]))).size:
+                raise CorrPipelineError(f"b has entries for unknown series: {names(b.index, unknown, 5)}.")
+            b = b.loc[self.labels]
+        values = np.asarray(b, dtype=float)
+        if values.ndim not in (1, 2) or len(values) != len(self.scale):
+            raise CorrPipelineError(f"b needs a row for each of the {len(self.scale)} kept series, not {values.shape}.")
+        if not np.isfinite(values).all():
+            raise CorrPipelineError("b has missing or infinite values.")
+        answer = self._cleaned.solve(values.reshape(len(values), -1), self.scale).reshape(values.shape)
+        if self.labels is None:
+            return answer
+        import pandas as pd
+
+        if answer.ndim == 1:
+            return pd.Series(answer, index=self.labels, name=b.name if labelled else None)
+        return pd.DataFrame(answer, index=self.labels, columns=b.columns if labelled else None)
