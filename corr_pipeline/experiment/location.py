@@ -2,7 +2,6 @@
 
 import os
 import posixpath
-import socket
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -11,10 +10,10 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import fsspec
-import psutil
 from fsspec.implementations.local import LocalFileSystem
 
 from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.owner import is_dead, this_process
 
 _UNFINISHED = ".unfinished"
 
@@ -82,8 +81,7 @@ class Location:
     @contextmanager
     def writing(self) -> Iterator[BinaryIO]:
         """A file that takes this name once it is complete. Until then a leading dot hides it from Parquet readers."""
-        writer = f"{socket.gethostname()}@{os.getpid()}"
-        unfinished = self.parent / f".{uuid.uuid4().hex[:8]}@{writer}{_UNFINISHED}"
+        unfinished = self.parent / f".{uuid.uuid4().hex[:8]}@{this_process()}{_UNFINISHED}"
         try:
             self.fs.makedirs(self.parent.path, exist_ok=True)
             self.parent.remove_abandoned()
@@ -110,8 +108,6 @@ class Location:
     def remove_abandoned(self) -> None:
         """Delete what killed processes of this machine left unfinished in this folder."""
         for child in self.children():
-            if child.name.endswith(_UNFINISHED) and child.name.count("@") == 2:
-                _, host, pid = child.name.removesuffix(_UNFINISHED).split("@")
-                if host == socket.gethostname() and pid.isdigit() and not psutil.pid_exists(int(pid)):
-                    with suppress(FileNotFoundError):
-                        self.fs.rm_file(child.path)
+            if child.name.endswith(_UNFINISHED) and is_dead(child.name.removesuffix(_UNFINISHED).partition("@")[2]):
+                with suppress(FileNotFoundError):
+                    self.fs.rm_file(child.path)

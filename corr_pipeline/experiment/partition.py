@@ -66,8 +66,13 @@ class Partition:
                 for group in groups:
                     yield parquet.read_row_group(group, columns=columns, use_threads=False)
 
+    def check_header(self) -> None:
+        """Raise unless the file is there, complete and made for this experiment."""
+        with self._open():
+            pass
+
     def verify(self) -> None:
-        """Raise unless the file is there, whole and made for this experiment."""
+        """Check the header, and every page against its checksum."""
         for _ in self.read():
             pass
 
@@ -84,12 +89,12 @@ class Partition:
         try:
             with self.file.reading() as file:
                 parquet = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
-                self._check_header(parquet)
+                self._refuse_foreign(parquet)
                 yield parquet
         except (OSError, pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError) as error:
             raise self._unusable(f"is corrupt ({str(error).strip()})") from error
 
-    def _check_header(self, parquet: pq.ParquetFile) -> None:
+    def _refuse_foreign(self, parquet: pq.ParquetFile) -> None:
         found = json.loads((parquet.schema_arrow.metadata or {}).get(HEADER_KEY, b"{}"))
         if found.get("format_version", 0) > FORMAT_VERSION:
             raise CorrPipelineError(

@@ -53,6 +53,11 @@ class Store:
     def _partition(self, asset: str, key: str, schema: pa.Schema, batches: list[Batch]) -> Partition:
         return Partition(self.experiment, asset, key, self.folder / asset / f"{key}.parquet", schema, batches)
 
+    def check_samples(self) -> None:
+        """Raise now, not deep into a training, if a partition of samples is missing, stale or cut short."""
+        for partition in self.samples.values():
+            partition.check_header()
+
     def sample_rows(self, cohort: str, split: str) -> Iterator[pa.Table]:
         for partition in self.samples.values():
             yield from partition.read(lambda batch: (batch.cohort, batch.split) == (cohort, split))

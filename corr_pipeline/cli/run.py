@@ -1,0 +1,74 @@
+"""``corr-pipeline run``: simulate, train, register and benchmark."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.config import PRESETS
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "run",
+        help="simulate, train, register and benchmark",
+        description="Run an experiment. Finished partitions are kept, so a run that was stopped can be run again.",
+    )
+    add = parser.add_argument
+    add("--preset", choices=PRESETS, help="the size of the experiment (default: default)")
+    add("--size", type=int, metavar="N", help="the number of series to train for (default: the preset's)")
+    add("--seed", type=int, help="decides the data and the training (default: 0)")
+    add("--workers", type=int, metavar="COUNT", help="processes that simulate (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="simulate on this Dask scheduler's cluster instead")
+    add("--config", type=Path, metavar="FILE", help="a Dagster run config; the options above override it")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from dagster._core.errors import DagsterAssetCheckFailedError
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from corr_pipeline.defs.instance import open_instance
+    from corr_pipeline.defs.jobs import run_stages
+    from corr_pipeline.defs.settings import read_run_config, resources
+    from corr_pipeline.experiment.home import dagster_home
+    from corr_pipeline.tracking.connection import connect
+
+    values, where = read_run_config(args.config) if args.config else ({}, {})
+    values |= _given(preset=args.preset, n_features=args.size, seed=args.seed)
+    where |= _given(count=args.workers, scheduler=args.scheduler)
+    experiment, workers = resources(values, where, args.config)
+    store = experiment.store()
+    with connect():  # a dead tracking server should stop the run now, not after the simulation
+        print(f"Experiment with N = {store.experiment.n_features}, in {store.folder}", file=sys.stderr)
+    try:
+        with open_instance() as instance:
+            for result in run_stages(instance, experiment, workers, log_level="CRITICAL"):
+                _print_outcome(result)
+    except DagsterAssetCheckFailedError as error:
+        raise CorrPipelineError(f"{error}. `corr-pipeline ui` shows the faults on the asset's Checks tab.") from error
+    except (SQLAlchemyError, OSError) as error:
+        cause = str(error).partition("\n")[0]
+        raise CorrPipelineError(
+            f"Could not write ({cause}). Check the free space and permissions of {dagster_home()} and of the "
+            "temporary folder, then run again: finished partitions are kept."
+        ) from error
+    print(f"Report: {store.report}")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _print_outcome(result: Any) -> None:
+    kept = 0
+    for event in result.get_asset_materialization_events():
+        details = {name: entry.value for name, entry in event.materialization.metadata.items()}
+        kept += details.get("status") == "already finished"
+        if "verdict" in details:
+            print(f"{details['model']} {'is' if details['champion'] else 'is not'} champion: {details['verdict']}.")
+        if "findings" in details:
+            print(details["findings"])
+    if kept:
+        print(f"{result.dagster_run.job_name}: kept {kept} finished partitions.", file=sys.stderr)

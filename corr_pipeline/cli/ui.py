@@ -1,0 +1,149 @@
+"""``corr-pipeline ui``: Dagster's webserver and daemon, and the MLflow UI, on the same state."""
+
+import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from corr_pipeline.errors import CorrPipelineError
+
+_HOST = "127.0.0.1"
+_START_SECONDS = 300
+_STOP_SECONDS = 20
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "ui",
+        help="start Dagster and the MLflow UI",
+        description="Serve both on this machine, and run the retraining schedule, until Ctrl-C.",
+    )
+    parser.add_argument("--port", type=int, help="Dagster's port (default: 3000, or the next free one)")
+    parser.add_argument("--mlflow-port", type=int, help="MLflow's port (default: 5000, or the next free one)")
+    parser.set_defaults(run=run)
+
+
+@dataclass(frozen=True)
+class _Server:
+    name: str
+    port: int
+    process: subprocess.Popen
+    log: Path
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            last_lines = "\n".join(self.log.read_text(errors="replace").splitlines()[-10:])
+            raise CorrPipelineError(f"{self.name} stopped. The end of {self.log}:\n{last_lines}")
+
+    def wait_until_up(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        while not self._answers():
+            self.check()
+            if time.monotonic() > deadline:
+                raise CorrPipelineError(f"{self.name} did not start in {_START_SECONDS} seconds. See {self.log}.")
+            time.sleep(0.3)
+
+    def _answers(self) -> bool:
+        from http.client import HTTPConnection
+
+        with suppress(OSError), closing(HTTPConnection(_HOST, self.port, timeout=5)) as connection:
+            connection.request("GET", "/")
+            return connection.getresponse().status == 200
+        return False
+
+
+def run(args: argparse.Namespace) -> None:
+    from corr_pipeline.defs.instance import open_instance
+    from corr_pipeline.experiment.home import dagster_home, home
+    from corr_pipeline.tracking import address
+    from corr_pipeline.tracking.connection import connect
+
+    port = _choose_port(args.port, 3000, "--port")
+    commands = {"Dagster": (port, ["dagster", "dev", *_workspace()])}
+    if not address.is_server():
+        mlflow_port = _choose_port(args.mlflow_port, 5000, "--mlflow-port", taken=port)
+        os.environ[address.UI_VARIABLE] = f"http://{_HOST}:{mlflow_port}"
+        commands["MLflow"] = (mlflow_port, ["mlflow", "server", "--workers", "1", "--no-serve-artifacts"])
+    with connect(), open_instance():  # create both stores before several processes want them at once
+        (home() / "inbox").mkdir(parents=True, exist_ok=True)
+    os.environ |= {
+        "CORR_PIPELINE_HOME": str(home()),
+        "DAGSTER_HOME": str(dagster_home()),
+        "MLFLOW_BACKEND_STORE_URI": address.tracking_uri(),  # not an argument, where others could read a password
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # ten more processes, for features that are not used here
+    }
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), _interrupt)
+
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        servers = [stack.enter_context(_serve(name, *command, dagster_home())) for name, command in commands.items()]
+        for server in servers:
+            server.wait_until_up()
+        print(f"Dagster: http://{_HOST}:{port}\nMLflow:  {address.ui_address()}", flush=True)
+        print(f"Logs are in {dagster_home()}. Press Ctrl-C to stop.", file=sys.stderr)
+        while True:
+            time.sleep(1)
+            for server in servers:
+                server.check()
+
+
+def _interrupt(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the stopping short
+    print("Stopping.", file=sys.stderr)
+    raise KeyboardInterrupt
+
+
+def _workspace() -> list[str]:
+    """The checkout's workspace.yaml. An installed wheel has none, and names the same module directly."""
+    file = Path(__file__).parents[2] / "workspace.yaml"
+    return ["--workspace", str(file)] if file.exists() else ["--module-name", "corr_pipeline.definitions"]
+
+
+def _choose_port(asked: int | None, usual: int, option: str, taken: int | None = None) -> int:
+    for port in range(usual, usual + 100) if asked is None else [asked]:
+        with suppress(OSError, OverflowError):
+            socket.create_server((_HOST, port)).close()
+            if port not in (0, taken):
+                return port
+    raise CorrPipelineError(f"Port {usual if asked is None else asked} is not free. Choose another with {option}.")
+
+
+@contextmanager
+def _serve(name: str, port: int, command: list[str], logs: Path) -> Iterator[_Server]:
+    log = logs / f"{name.lower()}-ui.log"
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-m", *command, "--host", _HOST, "--port", str(port)],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+        )
+    try:
+        yield _Server(name, port, process, log)
+    finally:
+        _stop(process)
+
+
+def _stop(process: subprocess.Popen) -> None:
+    """Ask a server to stop, then kill whatever is left of it and of the processes it started."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        server = psutil.Process(process.pid)
+        family = [server, *server.children(recursive=True)]
+        server.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_STOP_SECONDS)
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.wait()

@@ -1,0 +1,18 @@
+"""What ``workspace.yaml`` and ``dagster ... -m corr_pipeline.definitions`` load."""
+
+import dagster as dg
+
+from corr_pipeline.defs.assets.backtest import market_backtest
+from corr_pipeline.defs.assets.cleaned import cleaned_correlations
+from corr_pipeline.defs.automation import inbox_sensor, retraining_schedule
+from corr_pipeline.defs.jobs import clean_inbox, experiment_definitions, run_experiment
+
+defs = dg.Definitions.merge(
+    experiment_definitions(),
+    dg.Definitions(
+        assets=[cleaned_correlations, market_backtest],
+        jobs=[run_experiment, clean_inbox],
+        schedules=[retraining_schedule],
+        sensors=[inbox_sensor],
+    ),
+)

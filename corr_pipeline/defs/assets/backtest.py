@@ -1,0 +1,77 @@
+"""The backtest of a user's own panel."""
+
+import hashlib
+
+import dagster as dg
+from pydantic import Field
+
+from corr_pipeline.defs import metadata
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.home import data_root, home
+from corr_pipeline.experiment.location import Location
+
+
+class BacktestConfig(dg.Config):
+    """The options of ``corr-pipeline backtest``."""
+
+    file: str | None = Field(None, description="Prices or returns, relative to the state folder. Without it, no run.")
+    kind: str = Field("auto", description="auto, prices or returns.")
+    window: int = Field(250, description="Rows behind each estimate.")
+    hold: int = Field(21, description="Rows for which each portfolio is held.")
+    methods: list[str] | None = Field(None, description="By default, all.")
+    model: str | None = Field(None, description="A weights file or MLflow URI; by default the shipped weights.")
+    max_assets: int | None = Field(None, description="Hold at most so many, drawn at random.")
+    min_coverage: float = Field(1.0, description="Share of its window in which an asset must be observed.")
+    seed: int = Field(0, description="For the draw of assets and the bootstrap.")
+
+
+@dg.asset(group_name="markets", kinds={"mlflow"})
+def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -> dg.MaterializeResult:
+    """Optional: every method's minimum-variance portfolio, walked forward through the file named in its config."""
+    if config.file is None:
+        return dg.MaterializeResult(metadata={"status": "Nothing was run: set `file` in this asset's config."})
+
+    from corr_pipeline.api import resolve_model
+    from corr_pipeline.evaluation.backtest import backtest
+    from corr_pipeline.reports.backtest import backtest_page
+    from corr_pipeline.tables import load
+    from corr_pipeline.tracking.connection import connect
+    from corr_pipeline.tracking.runs import tracked_run
+
+    file = home() / config.file
+    loaded = load(file, kind=config.kind)
+    if loaded.kind == "matrix":
+        raise CorrPipelineError(f"{file} holds a matrix. A backtest needs prices or returns, a row for each date.")
+    n_series = loaded.table.shape[1]
+    weights, notes = resolve_model(config.model, min(n_series, config.max_assets or n_series))
+    with file.open("rb") as contents:
+        params = {**config.model_dump(), "file_sha256": hashlib.file_digest(contents, "sha256").hexdigest()}
+    with (
+        connect() as client,
+        tracked_run(client, "market-backtest", params, {"dagster_run": context.run.run_id}) as run,
+    ):
+        settings = config.model_dump(exclude={"file", "kind", "model"})
+        result = backtest(loaded.table, weights=weights, **settings)
+        result.notes[:0] = [loaded.summary, *loaded.notes, *notes]
+        files = {"backtest.html": backtest_page(result, file.name).encode(), "backtest.json": result.to_json().encode()}
+        run.log_files(files)
+        run.log_metrics(
+            {
+                f"{row['method']}/{row['measure']}{'' if part == 'value' else f'_{part}'}": row[part]
+                for row in result.table.to_dict("records")
+                for part in ("value", "difference", "low", "high")
+            }
+        )
+    folder = Location.from_url(data_root()) / "backtests" / file.name
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    volatility = result.table[result.table.measure == "volatility"].dropna(subset="value")
+    return dg.MaterializeResult(
+        metadata={
+            "report": dg.MetadataValue.url(run.url("backtest.html")),
+            "mlflow_run": dg.MetadataValue.url(run.url()),
+            "folder": metadata.path(folder),
+            "n_periods": len(result.n_assets),
+            **{f"volatility_{row.method}": float(row.value) for row in volatility.itertuples()},
+        }
+    )

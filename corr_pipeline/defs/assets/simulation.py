@@ -1,0 +1,147 @@
+"""The simulated data: specs, then matrices by family, then samples by T."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+
+import dagster as dg
+import pyarrow as pa
+
+from corr_pipeline.defs import metadata
+from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
+from corr_pipeline.experiment.config import T_GRID
+from corr_pipeline.experiment.partition import Partition
+from corr_pipeline.experiment.rows import POPULATION_SCHEMA, SAMPLE_SCHEMA, SPEC_SCHEMA, records
+from corr_pipeline.experiment.simulate import make_populations, make_samples, make_specs
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.experiment.validity import faulty_matrices, faulty_spectra, leaked_populations
+from corr_pipeline.simulation.families import FAMILIES
+
+BY_FAMILY = dg.StaticPartitionsDefinition(list(FAMILIES))
+BY_N_SAMPLES = dg.StaticPartitionsDefinition([str(n_samples) for n_samples in T_GRID])
+_SPECTRA_SHOWN = 12
+
+warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+
+
+def _options(name: str, schema: pa.Schema, checks: Mapping[str, str]) -> dict:
+    return {
+        "group_name": "simulation",
+        "kinds": {"parquet"},
+        "metadata": {"dagster/column_schema": metadata.columns(schema)},
+        # One run fills a whole range of partitions, and the command line asks this even of an asset that has none.
+        "backfill_policy": dg.BackfillPolicy.single_run(),
+        "check_specs": [
+            dg.AssetCheckSpec(check, asset=name, description=text, blocking=True) for check, text in checks.items()
+        ],
+    }
+
+
+@dg.asset(**_options("spectrum_specs", SPEC_SCHEMA, {"spectra_are_valid": "Each spectrum is positive, of mean one."}))
+def spectrum_specs(experiment: ExperimentResource) -> dg.MaterializeResult:
+    """A row for each population: its family, size and split, and its spectrum if the family is given one."""
+    store = experiment.store()
+    written = make_specs(store)
+    return dg.MaterializeResult(
+        metadata=_summary(store, [store.specs], "spectrum") | _file(store.specs, written),
+        check_results=[metadata.check("spectra_are_valid", faulty_spectra(store.specs.read(), ["spectrum"]))],
+    )
+
+
+@dg.asset(
+    partitions_def=BY_FAMILY,
+    deps=[spectrum_specs],
+    **_options(
+        "population_matrices",
+        POPULATION_SCHEMA,
+        {"matrices_are_valid": "Each is a positive definite correlation matrix, with the spectrum stored beside it."},
+    ),
+)
+def population_matrices(
+    context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
+) -> dg.MaterializeResult:
+    """The true correlation matrices, a Parquet file for each generator family. Finished files are kept."""
+    store = experiment.store()
+    with workers.start() as pool:
+        written = make_populations(store, pool, context.partition_keys)
+    partitions = _describe(context, store.populations.values(), written)
+    return dg.MaterializeResult(
+        metadata=_summary(store, partitions, "spectrum"),
+        check_results=[metadata.check("matrices_are_valid", faulty_matrices(_tables(partitions)))],
+    )
+
+
+@dg.asset(
+    partitions_def=BY_N_SAMPLES,
+    deps=[dg.AssetDep(population_matrices, partition_mapping=dg.AllPartitionMapping())],
+    **_options(
+        "sample_spectra",
+        SAMPLE_SCHEMA,
+        {
+            "samples_are_valid": "The sample eigenvalues and the spectrum are non-negative, of mean one.",
+            "split_is_by_population": "Every row of a population is in the split that its spec names, and no other.",
+        },
+    ),
+)
+def sample_spectra(
+    context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
+) -> dg.MaterializeResult:
+    """Sample eigenvalues with the true spectrum and the oracle eigenvalues, a Parquet file for each T.
+
+    A T that the experiment does not need gets no file. Finished files are kept.
+    """
+    store = experiment.store()
+    with workers.start() as pool:
+        written = make_samples(store, pool, map(int, context.partition_keys))
+    partitions = _describe(context, store.samples.values(), written)
+    spectra = _tables(partitions, ["population_id", "n_features", "sample", "spectrum"])
+    splits = _tables([store.specs, *partitions], ["population_id", "split"])
+    return dg.MaterializeResult(
+        metadata=_summary(store, partitions, "sample"),
+        check_results=[
+            metadata.check("samples_are_valid", faulty_spectra(spectra, ["sample", "spectrum"])),
+            metadata.check("split_is_by_population", leaked_populations(splits)),
+        ],
+    )
+
+
+def _tables(partitions: Iterable[Partition], columns: list[str] | None = None) -> Iterator[pa.Table]:
+    return (table for partition in partitions for table in partition.read(columns=columns))
+
+
+def _file(partition: Partition, written: Sequence[Partition]) -> dict:
+    return {
+        "n_rows": partition.n_rows,
+        "file": metadata.path(partition.file),
+        "megabytes": round(partition.file.size() / 1e6, 2),
+        "status": "written" if partition in written else "already finished",
+    }
+
+
+def _describe(
+    context: dg.AssetExecutionContext, planned: Iterable[Partition], written: Sequence[Partition]
+) -> list[Partition]:
+    """Give each partition of the run its own metadata. Returns those that have a file."""
+    by_key = {partition.key: partition for partition in planned}
+    keys = list(context.partition_keys)
+    for key in keys:
+        details = _file(by_key[key], written) if key in by_key else {"n_rows": 0, "status": "not needed"}
+        context.add_asset_metadata(details, partition_key=key)
+    return [by_key[key] for key in keys if key in by_key]
+
+
+def _summary(store: Store, partitions: Sequence[Partition], column: str) -> dict:
+    """What the whole run made, with a few spectra from across its partitions."""
+    from corr_pipeline.reports.figures import spectra
+
+    summary = {
+        "n_features": store.experiment.n_features,
+        "n_rows_in_run": sum(partition.n_rows for partition in partitions),
+        "folder": metadata.path(store.folder),
+    }
+    shown = []
+    spread = partitions[:: max(len(partitions) // _SPECTRA_SHOWN, 1)]
+    for partition in spread:
+        firsts = (next(records(table))[column] for table in partition.read(columns=[column]))
+        shown += islice((values for values in firsts if values is not None), max(_SPECTRA_SHOWN // len(spread), 1))
+    return summary | ({"plot": metadata.plot(spectra(shown))} if shown else {})

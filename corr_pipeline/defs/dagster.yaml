@@ -1,0 +1,11 @@
+# Written once by corr-pipeline. It is yours to edit.
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: corr_pipeline/experiment  # each takes every core while it simulates
+        limit: 2
+run_monitoring:
+  enabled: true
+  start_timeout_seconds: 600

@@ -1,0 +1,30 @@
+"""Values for the assets' and checks' pages in the Dagster UI."""
+
+import base64
+from collections.abc import Iterable
+
+import dagster as dg
+import pyarrow as pa
+
+from corr_pipeline.experiment.location import Location
+
+_FAULTS_SHOWN = 20
+
+
+def plot(png: bytes) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![plot](data:image/png;base64,{base64.b64encode(png).decode()})")
+
+
+def path(location: Location) -> dg.MetadataValue:
+    return dg.MetadataValue.path(str(location))
+
+
+def columns(schema: pa.Schema) -> dg.TableSchema:
+    return dg.TableSchema([dg.TableColumn(field.name, str(field.type)) for field in schema])
+
+
+def check(name: str, faults: Iterable[str]) -> dg.AssetCheckResult:
+    """A check that passes when there are no faults, and shows the first few otherwise."""
+    found = list(faults)
+    details = {"n_faults": len(found), "faults": dg.MetadataValue.json(found[:_FAULTS_SHOWN])}
+    return dg.AssetCheckResult(check_name=name, passed=not found, metadata=details, description=next(iter(found), None))

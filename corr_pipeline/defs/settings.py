@@ -1,0 +1,84 @@
+"""Config files, read with errors that name the file and the setting."""
+
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.home import home
+
+FORMAT_VERSION = 1
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Settings(BaseModel):
+    """``corr-pipeline.yaml`` in the state folder: what the schedule trains, and how."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    format_version: int = FORMAT_VERSION
+    sizes: list[int] = []
+    max_attempts: int = Field(3, ge=1)
+    experiment: dict[str, Any] = {}
+    workers: dict[str, Any] = {}
+
+
+def settings_file() -> Path:
+    return home() / "corr-pipeline.yaml"
+
+
+def read_settings() -> Settings:
+    file = settings_file()
+    values = _read(file) if file.exists() else {}
+    if isinstance(version := values.get("format_version"), int) and version > FORMAT_VERSION:
+        raise CorrPipelineError(
+            f"{file} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade corr-pipeline."
+        )
+    return build(Settings, values, file)
+
+
+def read_run_config(file: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The experiment's and the workers' values in a Dagster run config."""
+    values = _read(file)
+    try:
+        configs = {name: dict(resource["config"]) for name, resource in values.pop("resources", {}).items()}
+    except (AttributeError, KeyError, TypeError, ValueError):
+        configs = None
+    if configs is None or values or not set(configs) <= {"experiment", "workers"}:
+        raise CorrPipelineError(f"{file} may hold only resources.experiment.config and resources.workers.config.")
+    return configs.get("experiment", {}), configs.get("workers", {})
+
+
+def resources(
+    experiment: dict[str, Any], workers: dict[str, Any], source: object
+) -> tuple[ExperimentResource, WorkersResource]:
+    """Both resources, refusing an impossible experiment before any run starts."""
+    built = build(ExperimentResource, experiment, source), build(WorkersResource, workers, source)
+    built[0].resolve()
+    return built
+
+
+def build(model: type[Model], values: dict[str, Any], source: object) -> Model:
+    if unknown := [name for name in values if name not in model.model_fields]:
+        raise CorrPipelineError(
+            f"Unknown setting {unknown[0]!r} in {source}. Choose from: {', '.join(model.model_fields)}."
+        )
+    try:
+        return model(**values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise CorrPipelineError(f"{fault['loc'][0]} in {source}: {fault['msg']}, not {fault['input']!r}.") from error
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(file.read_bytes()) or {}
+    except (OSError, yaml.YAMLError) as error:
+        raise CorrPipelineError(f"Cannot read {file}: {error}") from error
+    if not isinstance(values, dict):
+        raise CorrPipelineError(f"{file} must hold settings by name, one `name: value` a line.")
+    return values

@@ -1,0 +1,52 @@
+"""What must hold of an experiment's rows. Each function gives a line for every population that breaks it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from corr_pipeline.experiment.rows import records, unpack_matrix
+
+_TOLERANCE = 1e-6  # relative to N, which is the trace
+
+
+def faulty_spectra(tables: Iterable[pa.Table], columns: Iterable[str]) -> Iterator[str]:
+    """Those of ``columns`` that are not N non-negative numbers summing to N."""
+    for row in (row for table in tables for row in records(table)):
+        size = row["n_features"]
+        for column in columns:
+            values = row[column]
+            if values is not None and not (
+                len(values) == size and values.min() > -_TOLERANCE and abs(values.sum() - size) < _TOLERANCE * size
+            ):
+                yield f"population {row['population_id']}: {column} is not {size} non-negative values of mean one"
+
+
+def faulty_matrices(tables: Iterable[pa.Table]) -> Iterator[str]:
+    """Symmetry and the unit diagonal follow from storing only a triangle; the rest is checked here."""
+    for row in (row for table in tables for row in records(table)):
+        if fault := _matrix_fault(row["matrix"], row["spectrum"], row["n_features"]):
+            yield f"population {row['population_id']}: {fault}"
+
+
+def _matrix_fault(triangle: np.ndarray, spectrum: np.ndarray, size: int) -> str | None:
+    if len(triangle) != size * (size - 1) // 2 or not (np.abs(triangle) <= 1).all():
+        return f"the entries are not those of a {size} x {size} correlation matrix"
+    try:
+        np.linalg.cholesky(unpack_matrix(triangle, size))
+    except np.linalg.LinAlgError:
+        return "the matrix is not positive definite"
+    if not np.isclose(size + 2 * triangle @ triangle, spectrum @ spectrum, rtol=_TOLERANCE):  # both are Tr C²
+        return "the spectrum is not the matrix's"
+    return None
+
+
+def leaked_populations(tables: Iterable[pa.Table]) -> Iterator[str]:
+    """Those that have rows in more than one split."""
+    splits = defaultdict(set)
+    for row in (row for table in tables for row in records(table)):
+        splits[row["population_id"]].add(row["split"])
+    for population_id, found in splits.items():
+        if len(found) > 1:
+            yield f"population {population_id}: in {' and '.join(sorted(found))}"

@@ -1,0 +1,104 @@
+"""Open the MLflow store: create it once, follow it if it has moved, and say plainly when it cannot be used."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import requests
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.tracking.address import database_file, is_server, shown_uri, tracking_uri
+
+EXPERIMENT = "corr-pipeline"
+_FOLDER_TAG = "corr_pipeline.folder"
+_PROBE_SECONDS = 4
+
+
+@contextmanager
+def connect() -> Iterator[MlflowClient]:
+    """A client. Whatever the store refuses inside the block is raised as a ``CorrPipelineError``."""
+    try:
+        if is_server():
+            _probe()
+        file = database_file()
+        yield _open_database(file) if file else _client()
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
+        remedy = "that the server is running" if is_server() else "its free space and permissions"
+        cause = str(error).strip().partition("\n")[0]
+        raise CorrPipelineError(f"MLflow at {shown_uri()} failed: {cause}. Check {remedy}, and run again.") from error
+
+
+def experiment_id(client: MlflowClient) -> str:
+    """The one MLflow experiment that holds all runs, so that any two can be compared."""
+    found = client.get_experiment_by_name(EXPERIMENT)
+    if found is None:
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        folder = file.parent if (file := database_file()) else None
+        try:
+            if folder is None:
+                return client.create_experiment(EXPERIMENT, tags=tags)
+            return client.create_experiment(EXPERIMENT, str(folder / "artifacts"), tags | {_FOLDER_TAG: str(folder)})
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                raise
+            return experiment_id(client)
+    if found.lifecycle_stage == "deleted":
+        raise CorrPipelineError(
+            f"The MLflow experiment {EXPERIMENT!r} was deleted. Bring it back with "
+            f"`mlflow experiments restore --experiment-id {found.experiment_id}`."
+        )
+    return found.experiment_id
+
+
+def _client() -> MlflowClient:
+    return MlflowClient(tracking_uri(), tracking_uri())
+
+
+def _probe() -> None:
+    """MLflow's own requests retry for minutes. Any answer will do here: one about a password or certificate too."""
+    try:
+        requests.get(f"{tracking_uri().rstrip('/')}/health", timeout=_PROBE_SECONDS, allow_redirects=False)
+    except requests.exceptions.SSLError:
+        pass
+    except requests.RequestException as error:
+        raise CorrPipelineError(
+            f"Cannot reach the MLflow tracking server at {shown_uri()}. "
+            "Start it, or unset MLFLOW_TRACKING_URI to use the store in mlruns/."
+        ) from error
+
+
+def _open_database(file: Path) -> MlflowClient:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    half_made = file.with_name(f"{file.name}.creating")
+    # MLflow builds its tables in many steps: two processes at once collide, and a killed one leaves a useless file.
+    with FileLock(f"{file}.lock"):
+        if half_made.exists() or not file.exists():
+            half_made.touch()
+            for leftover in (file, file.with_name(f"{file.name}-journal")):
+                leftover.unlink(missing_ok=True)
+            experiment_id(_client())
+            _client().search_registered_models(max_results=1)
+            half_made.unlink()
+        client = _client()
+        found = client.get_experiment_by_name(EXPERIMENT)
+        if found and found.tags.get(_FOLDER_TAG, str(file.parent)) != str(file.parent):
+            _follow_move(file, found.tags[_FOLDER_TAG])
+    return client
+
+
+def _follow_move(file: Path, old_folder: str) -> None:
+    """MLflow stores artifacts' paths as absolute ones, and has no call that changes them."""
+    paths = {"old": str(Path(old_folder, "artifacts")), "new": str(file.parent / "artifacts")}
+    with closing(sqlite3.connect(file, timeout=30)) as database, database:
+        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            database.execute(
+                f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                f"WHERE substr({column}, 1, length(:old)) = :old",
+                paths,
+            )
+        database.execute("UPDATE experiment_tags SET value = ? WHERE key = ?", (str(file.parent), _FOLDER_TAG))

@@ -1,0 +1,47 @@
+"""A network as an MLflow model: weights, a script and a signature, with no pickle."""
+
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mlflow.pyfunc
+import numpy as np
+import pandas as pd
+from mlflow.models import ModelSignature
+from mlflow.types.schema import Array, ColSpec, DataType, Schema
+
+from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.tracking.registry import MODEL_FOLDER, WEIGHTS_FILE
+from corr_pipeline.tracking.runs import Run
+
+_HERE = Path(__file__).parent
+_REQUIREMENTS = ("mlflow", "numpy", "pandas", "safetensors", "scipy", "threadpoolctl")
+
+
+def log_model(run: Run, weights: Weights) -> None:
+    """Store the network with a copy of this package, so that serving it needs neither torch nor our release."""
+    outputs = ["spectrum", "eigenvalues", *(["spectrum_low", "spectrum_high"] if weights.kind == "universal" else [])]
+    vector = Array(DataType.double)
+    signature = ModelSignature(
+        Schema([ColSpec(vector, "eigenvalues"), ColSpec(DataType.long, "n_samples")]),
+        Schema([*(ColSpec(vector, name) for name in outputs), ColSpec(Array(DataType.string), "notes")]),
+    )
+    with TemporaryDirectory() as folder:
+        file, model = Path(folder, Path(WEIGHTS_FILE).name), Path(folder, MODEL_FOLDER)
+        file.write_bytes(weights.to_bytes())
+        mlflow.pyfunc.save_model(
+            model,
+            python_model=str(_HERE / "served_model.py"),
+            artifacts={"weights": str(file)},
+            code_paths=[str(_HERE.parent)],
+            signature=signature,
+            input_example=_example(weights),
+            model_config={"outputs": outputs},
+            pip_requirements=[f"{name}=={version(name)}" for name in _REQUIREMENTS],
+        )
+        run.client.log_artifacts(run.id, str(model), MODEL_FOLDER)
+
+
+def _example(weights: Weights) -> pd.DataFrame:
+    size = weights.info["n_features"] or 20
+    return pd.DataFrame({"eigenvalues": [np.linspace(0.2, 1.8, size).tolist()], "n_samples": [2 * size]})

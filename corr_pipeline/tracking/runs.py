@@ -1,0 +1,81 @@
+"""MLflow runs: their parameters, metrics and files."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param
+
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.owner import is_dead, this_process
+from corr_pipeline.tracking.address import ui_address
+from corr_pipeline.tracking.connection import experiment_id
+
+_OWNER_TAG = "process"
+
+
+@dataclass(frozen=True)
+class Run:
+    client: MlflowClient
+    experiment_id: str
+    id: str
+
+    def url(self, artifact: str | None = None) -> str:
+        """The run's page in the MLflow UI, or that of one of its files."""
+        page = f"{ui_address()}/#/experiments/{self.experiment_id}/runs/{self.id}"
+        return f"{page}/artifacts/{artifact}" if artifact else page
+
+    def log_metrics(self, metrics: Mapping[str, float], prefix: str = "") -> None:
+        self.log_curves([{"step": 0, **metrics}], prefix)
+
+    def log_curves(self, history: Sequence[Mapping[str, float]], prefix: str = "") -> None:
+        """Each figure of each entry at its ``step``. What is not finite is left out, lest it sort as a best score."""
+        now = int(time.time() * 1000)
+        metrics = [
+            Metric(prefix + name, float(value), now, int(entry["step"]))
+            for entry in history
+            for name, value in entry.items()
+            if name != "step" and math.isfinite(value)
+        ]
+        self.client.log_batch(self.id, metrics=metrics)
+
+    def log_files(self, files: Mapping[str, bytes]) -> None:
+        with TemporaryDirectory() as folder:
+            for name, contents in files.items():
+                Path(folder, name).write_bytes(contents)
+            self.client.log_artifacts(self.id, folder)
+
+
+def parameters(experiment: Experiment) -> dict[str, Any]:
+    return {**asdict(experiment), "fingerprint": experiment.fingerprint}
+
+
+@contextmanager
+def tracked_run(client: MlflowClient, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> Iterator[Run]:
+    """A run that ends as finished, failed or, if its process is killed, as killed once the next one starts."""
+    experiment = experiment_id(client)
+    for other in client.search_runs([experiment], "attributes.status = 'RUNNING'"):
+        if is_dead(other.data.tags.get(_OWNER_TAG, "")):
+            client.set_terminated(other.info.run_id, "KILLED")
+    run_id = client.create_run(experiment, tags={**tags, _OWNER_TAG: this_process()}, run_name=name).info.run_id
+    try:
+        client.log_batch(run_id, params=[Param(key, str(value)) for key, value in params.items()])
+        yield Run(client, experiment, run_id)
+    except BaseException:
+        with suppress(Exception):  # the store itself may be what failed
+            client.set_terminated(run_id, "FAILED")
+        raise
+    client.set_terminated(run_id)
+
+
+def has_finished_run(client: MlflowClient, name: str, fingerprint: str) -> bool:
+    wanted = (
+        f"attributes.run_name = '{name}' AND params.fingerprint = '{fingerprint}' AND attributes.status = 'FINISHED'"
+    )
+    return bool(client.search_runs([experiment_id(client)], wanted, max_results=1))

@@ -1,0 +1,33 @@
+"""The script that MLflow stores with each version, and runs for ``pyfunc.load_model`` and ``mlflow models serve``."""
+
+from typing import Any
+
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.models import set_model
+from mlflow.pyfunc import PythonModel
+
+import corr_pipeline as cp
+
+
+class SpectrumCleaner(PythonModel):
+    """``cp.clean_spectrum`` on each row's ``eigenvalues`` and ``n_samples``."""
+
+    _skip_type_hint_validation = True  # the signature is given outright
+
+    def load_context(self, context: Any) -> None:
+        self.weights_file = context.artifacts["weights"]
+        self.outputs = context.model_config["outputs"]
+
+    def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        rows = []
+        for eigenvalues, n_samples in zip(model_input["eigenvalues"], model_input["n_samples"], strict=True):
+            try:
+                cleaned = cp.clean_spectrum(eigenvalues, int(n_samples), model=self.weights_file)
+            except cp.CorrPipelineError as error:
+                raise MlflowException.invalid_parameter_value(str(error)) from error
+            rows.append({name: getattr(cleaned, name).tolist() for name in self.outputs} | {"notes": cleaned.notes})
+        return pd.DataFrame(rows, model_input.index)
+
+
+set_model(SpectrumCleaner())
