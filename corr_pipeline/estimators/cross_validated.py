@@ -18,10 +18,12 @@ def estimate(sample: Sample) -> Estimate:
     variance = np.zeros(n)
     for fold in np.array_split(np.arange(len(rows)), min(_FOLDS, len(rows))):
         held, rest = rows[fold], np.delete(rows, fold, axis=0)
-        if len(rest) >= n:
+        centre = rest.mean(axis=0)  # demeaned together, a held-out row would lie in the span of the others
+        held, rest = held - centre, rest - centre
+        if len(rest) > n:
             vectors = np.linalg.eigh(rest.T @ rest)[1]
         else:
-            vectors = np.linalg.svd(rest, full_matrices=False)[2][::-1].T
+            vectors = np.linalg.svd(rest, full_matrices=False)[2][-2::-1].T  # the last one is null
         along = np.sum((held @ vectors) ** 2, axis=0)
         nulls = n - len(along)
         variance[nulls:] += along

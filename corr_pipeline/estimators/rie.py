@@ -8,7 +8,7 @@ from corr_pipeline.estimators.base import Array, Estimate, Sample, row_blocks
 def _raw(sample: Sample) -> tuple[Array, np.ndarray]:
     """ξ = λ / |1 − q + q z g(z)|² at z = λ − i/√N, and those points z."""
     values, n, q = sample.eigenvalues, sample.n_features, sample.q
-    z = values - 1j / np.sqrt(n)
+    z = values - 1j * max(q, 1) / np.sqrt(n)  # beyond q = 1, the eigenvalues that are not null spread out by q
     total = np.concatenate([(1 / (z[rows, None] - values)).sum(axis=1) for rows in row_blocks(n, n)])
     # An eigenvalue's own term would swamp an isolated one, such as the market mode.
     stieltjes = (total - 1 / (z - values)) / n
@@ -24,7 +24,7 @@ def estimate(sample: Sample) -> Estimate:
     """With the authors' correction: undo the bias that the formula has on a Marchenko–Pastur law of the same edge.
 
     The correction is written for q < 1. Beyond that it starts from the least eigenvalue that is not null, and the null
-    ones share what is left of the trace.
+    ones get their known limit, 1 / ((q − 1) mean(1 / λ)).
     """
     cleaned, z = _raw(sample)
     nulls, q = sample.n_nulls, sample.q
@@ -35,6 +35,5 @@ def estimate(sample: Sample) -> Estimate:
     stieltjes = (z + variance * (q - 1) - np.sqrt(z - lower) * np.sqrt(z - upper)) / (2 * q * variance * z)
     cleaned[nulls:] *= np.maximum(1, variance * np.abs(1 - q + q * z * stieltjes) ** 2 / values)
     if nulls:
-        least = cleaned[nulls:].min()
-        cleaned[:nulls] = np.clip((values.sum() - cleaned[nulls:].sum()) / nulls, least / 10, least)
+        cleaned[:nulls] = len(values) / (nulls * np.mean(1 / values))
     return Estimate.from_eigenvalues(cleaned)
