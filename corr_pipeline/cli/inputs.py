@@ -48,7 +48,7 @@ def load_input(args: argparse.Namespace) -> "Loaded":
 
 
 def check_outputs(source: str, *paths: str | os.PathLike[str] | None) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would replace the input or another output."""
+    """Refuse, before any work, an output that cannot be written or would replace the input or another output."""
     from corr_pipeline.tables.atomic import check_writable
 
     seen = set()

@@ -9,7 +9,7 @@ import pyarrow as pa
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_shape
 from corr_pipeline.tables import source
-from corr_pipeline.tables.cells import EMPTY, STORED, Positions, Values, classify, is_number
+from corr_pipeline.tables.cells import EMPTY, STORED, Positions, Values, classify
 from corr_pipeline.tables.columns import Columns, categorical
 from corr_pipeline.tables.grid import Grid, check_grid
 from corr_pipeline.tables.numbers import Numbers
@@ -40,42 +40,38 @@ def read_parquet(file: IO[bytes], options: Options) -> Columns:
     frame = _read_frame(file)
     if frame.empty:
         raise CorrPipelineError("There are no rows of numbers.")
-    counting = isinstance(frame.index, pd.RangeIndex)
-    index = pd.DataFrame(index=frame.index) if counting else frame.index.to_frame(index=False)
-    levels = [list(map(str, frame.columns.get_level_values(level))) for level in range(frame.columns.nlevels)]
-    corner = [] if counting else [str(name or "") for name in frame.index.names]
-    header = [corner + level for level in levels]
-    series = [column for part in (index, frame) for _, column in part.items()]
-    stored = np.array([column.dtype.kind in "fiu" for column in series])
-    kinds = np.empty((len(frame), len(series)), np.uint8, order="F")
-    for position, column in enumerate(series):
-        if stored[position]:
-            kinds[:, position] = np.where(pd.isna(column.array), EMPTY, STORED)
-        else:
-            spelled = _words(column)
-            kinds[:, position] = classify(pa.array(list(spelled.categories)), options.markers)[spelled.codes]
+    levels = [] if isinstance(frame.index, pd.RangeIndex) else range(frame.index.nlevels)
+    index = [frame.index.get_level_values(level) for level in levels]
+    header = [
+        [str(level.name or "") for level in index] + [str(name) for name in frame.columns.get_level_values(row)]
+        for row in range(frame.columns.nlevels)
+    ]
+
+    def words(column: int) -> pd.Categorical:
+        return _words(index[column] if column < len(index) else frame.iloc[:, column - len(index)])
+
+    # An index holds dates, names or a count, so it is read as it is spelled.
+    stored = np.array([False] * len(index) + [dtype.kind in "fiu" for dtype in frame.dtypes])
+    kinds = np.full((len(frame), len(stored)), STORED, np.uint8)
+    kinds[:, len(index) :][frame.isna().to_numpy()] = EMPTY
+    for column in np.flatnonzero(~stored).tolist():
+        spelled = words(column)
+        kinds[:, column] = classify(pa.array(list(spelled.categories)), options.markers)[spelled.codes]
 
     def numbers(columns: Positions) -> Values:
-        values = np.full((len(frame), len(columns)), np.nan, order="F")
-        for target, column in enumerate(columns):
-            if stored[column]:
-                values[:, target] = series[column].to_numpy(np.float64, na_value=np.nan)
-        spelled = [i for i, column in enumerate(columns) if not stored[column] and is_number(kinds[:, column]).any()]
-        if spelled:
-            rows = np.column_stack([np.asarray(_words(series[column]), object) for column in columns[spelled]])
-            grid = Grid([(pa.array(rows.tolist()), np.arange(len(rows)) + 1)], options.markers, separator=None)
-            values[:, spelled] = Numbers(grid, np.arange(len(rows)), options.decimal)(np.arange(len(spelled)))
+        direct = stored[columns]
+        floats = frame.iloc[:, columns[direct] - len(index)].to_numpy(np.float64, na_value=np.nan)
+        if direct.all():
+            return np.require(floats, requirements="W")
+        values = np.empty((len(frame), len(columns)))
+        rows = np.column_stack([np.asarray(words(column), object) for column in columns[~direct]])
+        grid = Grid([(pa.array(rows.tolist()), np.arange(len(rows)) + 1)], options.markers, separator=None)
+        values[:, ~direct] = Numbers(grid, np.arange(len(rows)), options.decimal)(np.arange(rows.shape[1]))
+        values[:, direct] = floats
         return values
 
-    square = len(levels) == 1 and len(frame) == len(series) - 1
-    return Columns(
-        header,
-        kinds,
-        lambda column: _words(series[column]),
-        numbers,
-        lambda row: f"row {row + 1}",
-        is_labelled_matrix=square and sorted(_words(series[0])) == sorted(header[0][1:]),
-    )
+    is_matrix = len(header) == 1 and len(frame) == len(stored) - 1 and sorted(words(0)) == sorted(header[0][1:])
+    return Columns(header, kinds, words, numbers, lambda row: f"row {row + 1}", is_labelled_matrix=is_matrix)
 
 
 def _read_frame(file: IO[bytes]) -> pd.DataFrame:
@@ -92,14 +88,14 @@ def _read_frame(file: IO[bytes]) -> pd.DataFrame:
         # Repeated names stay one copy each, however many rows there are.
         texts = [field.name for field in schema if field.type in (pa.string(), pa.large_string())]
         parquet = pq.ParquetFile(file, metadata=metadata, read_dictionary=texts)
-        return parquet.read(use_threads=False).to_pandas(use_threads=False, split_blocks=True)
+        return parquet.read(use_threads=False).to_pandas(use_threads=False)
     except (CorrPipelineError, MemoryError):
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise CorrPipelineError(f"The Parquet file is damaged or cut short ({error}). Save it again.") from error
 
 
-def _words(column: pd.Series) -> pd.Categorical:
+def _words(column: pd.Series | pd.Index) -> pd.Categorical:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     texts = ["" if pd.isna(value) else str(value).strip() for value in distinct]
     if column.dtype.kind == "f":

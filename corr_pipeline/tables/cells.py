@@ -17,12 +17,12 @@ Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 Values = NDArray[np.float64]
 
-_EXPONENT = r"([eE][-+]?\d+)?"
-_PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+){_EXPONENT}$"
+_EXPONENT = r"[eE][-+]?\d+"
+_PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+)({_EXPONENT})?$"
 _GROUPS = r"[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3}"  # the second is India's 12,34,567
 NUMBER_PATTERNS = {
-    ".": rf"^[-+]?(((\d+|{_GROUPS})(\.\d*)?|\.\d+){_EXPONENT}%?|(?i:inf|infinity))$",
-    ",": rf"^[-+]?(((\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+)(,\d+)?|,\d+){_EXPONENT}%?|(?i:inf|infinity))$",
+    ".": rf"^[-+]?(((\d+|{_GROUPS})(\.\d*)?|\.\d+)({_EXPONENT}|%)?|(?i:inf|infinity))$",
+    ",": rf"^[-+]?(((\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+)(,\d+)?|,\d+)({_EXPONENT}|%)?|(?i:inf|infinity))$",
 }
 _MISSING = (
     r"(?i)^([-–—−.?:*]+|\.[a-z]|[-+]?nan|<na>|nat|n[./]?[adcm]\.?|null|none|nil|missing|\\n|@na|k\.a\.|s/o"

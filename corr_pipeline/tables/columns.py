@@ -20,6 +20,11 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def normal(name: str) -> str:
+    """One spelling for names that look the same: accents composed, and no-break spaces as spaces."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
+
+
 def categorical(cells: pa.Array) -> pd.Categorical:
     """Texts as codes and categories, the categories in order of first appearance."""
     encoded = cells.dictionary_encode()

@@ -1,5 +1,7 @@
 """Choosing among the fields that vendors give for each series: open, close, volume and so on."""
 
+# ruff: noqa: SIM905 (word lists read better as text than as one word a line)
+
 import re
 from collections.abc import Iterable
 
@@ -33,7 +35,7 @@ def is_field(name: str) -> bool:
 
 
 def are_fields(names: Iterable[str], asked: str | None) -> bool:
-    """Whether names are fields, not series. LOW and OPEN are tickers too, so most must be, and one a price or return."""
+    """Whether names are fields. LOW and OPEN are tickers too, so most must be, and one a price or a return."""
     keys = {key(name) for name in set(names)} - {""}
     return key(asked or "") in keys or (bool(keys & _WANTED) and 2 * len(keys & _KNOWN) > len(keys))
 

@@ -10,17 +10,19 @@ from corr_pipeline.tables.options import counted, listed, option
 
 def header_rows(grid: Grid, above: Positions, series: Positions, comment: Mask) -> list[int]:
     """The rows that may name or group the columns: the block just above the data, and titles that touch it."""
-    filled = (grid.kinds[above] != EMPTY).sum(axis=1)
-    over_series = (grid.kinds[np.ix_(above, series)] != EMPTY).sum(axis=1)
+    filled = grid.kinds[above] != EMPTY
+    over_series = filled[:, series].sum(axis=1)
+    if len(series) > 1 and series[0] > 0 and not np.isin(series - 1, series).any():
+        # Each series has its own dates on its left, and its name may stand above those.
+        over_series = (filled[:, series] | filled[:, series - 1]).sum(axis=1)
     # One cell alone is a title, unless the table is one column too.
-    is_title = (filled == 1) & (len(series) > 1) & (grid.kinds[above, 0] != EMPTY)
-    naming = (2 * over_series >= len(series)) & (over_series > 0) & ~is_title
+    is_title = (filled.sum(axis=1) == 1) & (len(series) > 1) & filled[:, 0]
+    naming = (2 * over_series >= len(series)) & ~is_title
     if (naming & ~comment[above]).any():
         naming &= ~comment[above]
     elif naming.any():
         last = int(np.flatnonzero(naming)[-1])
-        alone = grid.separator == " " and grid.row(above[last])[0] == "#"
-        return [int(above[last])] if filled[last] - alone in (len(series), len(series) + 1) else []
+        return [int(above[last])] if filled[last].sum() - len(series) in (0, 1) else []
     else:
         return []
     # Go up to the last row that tells the columns apart, then on until a blank line.
@@ -33,6 +35,17 @@ def header_rows(grid: Grid, above: Positions, series: Positions, comment: Mask) 
         start -= 1
     keep = ~is_title & (~comment[above] | naming)
     return [int(row) for row in above[start:][keep[start:]]]
+
+
+def spaced_header_row(grid: Grid, above: Positions, width: int, notes: list[str]) -> list[int]:
+    """Spaces cut titles into cells too, so the header is the nearest row that has a word for each column."""
+    for row in map(int, above[::-1][:3]):
+        words = [word for word in grid.row(row) if word not in ("", "#")]
+        if width - len(words) in (0, 1) and any(character.isalnum() for character in "".join(words)):
+            return [row]
+    if len(above):
+        notes.append("No line above the numbers has one word for each column, so the series are numbered.")
+    return []
 
 
 def is_numeric_header(grid: Grid, body: Positions, series: Positions, notes: list[str]) -> bool:

@@ -8,6 +8,7 @@ from corr_pipeline.tables.cells import Mask, Values
 from corr_pipeline.tables.options import counted, listed
 
 _SHORT = 25  # below this many values, a random walk does not yet show that it wanders
+_MOST_JUDGED = 1000  # series, spread evenly over a wider table
 _ASK = "Say which the file holds with --kind prices or --kind returns (which takes the numbers as they are)."
 
 
@@ -15,71 +16,71 @@ def detect_kind(table: pd.DataFrame, notes: list[str]) -> str:
     """One of "matrix", "prices" and "returns". Any observations that are not levels count as returns."""
     if _is_matrix(table):
         return "matrix"
-    counts, wanders, positive, steady, near_one = _describe(table.to_numpy())
-    judged = counts >= 3
-    if not judged.any():
-        return "returns"  # too short to clean, as the cleaning will say
+    traits = _traits(table.iloc[:, :: table.shape[1] // _MOST_JUDGED + 1])
     is_dated = isinstance(table.index, pd.DatetimeIndex)
-    short = counts < _SHORT
-    levels = judged & np.where(short, positive & steady, wanders)
-    changes = judged & ~levels & ~(positive & steady & ~near_one & is_dated)  # a pegged rate is neither
-    if not levels.any():
-        if not changes.any():
-            raise CorrPipelineError(f"The series are positive and steady, but do not wander as prices do. {_ASK}")
+    if (traits.n_values >= _SHORT).any():
+        return _by_wandering(traits[traits.n_values >= _SHORT], is_dated, notes)
+    traits = traits[traits.n_values >= 2]
+    calm = traits.positive & traits.steady
+    if not (calm.any() or (is_dated and traits.positive.any())) or 2 * traits.positive.sum() < len(traits):
         return "returns"
-    if short[levels].all() and (~short & changes).any():
+    if is_dated and calm.all() and not traits.near_one.all():
+        return "prices"
+    raise CorrPipelineError(f"With so few rows, prices cannot be told from other data. {_ASK}")
+
+
+def _by_wandering(traits: pd.DataFrame, is_dated: bool, notes: list[str]) -> str:
+    pegged = traits.positive & traits.steady & ~traits.near_one & is_dated
+    levels, changes = traits[traits.wanders], traits[~traits.wanders & ~pegged]
+    if levels.empty and changes.empty:
+        raise CorrPipelineError(f"The series are positive and steady, but do not wander as prices do. {_ASK}")
+    if 2 * len(levels) < len(changes):
+        if len(levels):  # an interest rate among returns is usual, and can be cleaned as it is
+            notes.append(f"Took the table as returns, though these move like levels: {listed(levels.index)}.")
         return "returns"
-    if 2 * levels.sum() < changes.sum():
-        # An interest rate among returns is usual, and can be cleaned as it is.
-        names = listed(table.columns[levels])
-        notes.append(f"Took the table as returns, though these series move like levels: {names}.")
-        return "returns"
-    signed = changes & ~positive
-    if signed.any() or changes.sum() > levels.sum() / 4:
+    if not changes.positive.all() or 4 * len(changes) > len(levels):
         raise CorrPipelineError(
-            f"Some series look like prices ({listed(table.columns[levels], 3)}) and some like returns "
-            f"({listed(table.columns[signed if signed.any() else changes], 3)}). Remove one sort. Or: {_ASK}"
+            f"Some series look like prices ({listed(levels.index, 3)}) and some do not ({listed(changes.index, 3)}). "
+            f"If it holds both, remove one sort. {_ASK}"
         )
-    if (below_zero := levels & ~positive).any():
+    if not levels.positive.all():
         raise CorrPipelineError(
-            f"The series wander like prices, but {listed(table.columns[below_zero], 3)} go below zero, as yields, "
-            f"spreads and cumulative returns do. Take differences of such series first. Or: {_ASK}"
+            f"The series wander like prices, but some go below zero ({listed(levels.index[~levels.positive], 3)}). "
+            f"If they are yields, spreads or cumulative returns, take their differences first. {_ASK}"
         )
-    if short[levels].all() and (near_one[levels].all() or not is_dated):
-        raise CorrPipelineError(f"With {counted(len(table), 'row')}, prices cannot be told from other data. {_ASK}")
+    if len(changes):
+        notes.append(f"Took the table as prices, though these do not wander like them: {listed(changes.index)}.")
     return "prices"
 
 
-def _describe(values: Values) -> tuple[np.ndarray, Mask, Mask, Mask, Mask]:
-    """For each series: how many values it has (0 if constant), and whether it wanders, is positive, is steady, is ≈ 1."""
-    parts = []
-    for start in range(0, values.shape[1], 500):  # in slices, to keep the copies small
-        frame = pd.DataFrame(values[:, start : start + 500]).replace([np.inf, -np.inf], np.nan)
-        negatives, zeros = (frame < 0).sum().to_numpy(), (frame == 0).sum().to_numpy()
-        counts = frame.count().to_numpy()
-        # A few zeros or negatives among prices are faults or a vendor's blanks, and would hide the wandering.
-        positive = negatives <= counts // 200
-        walk = frame.mask((frame <= 0) & (positive & (zeros > 0) | positive & (negatives > 0)))
-        steps = (walk - walk.ffill().shift()).abs()
-        centre = walk.median()
-        step, spread = steps.mean().to_numpy(), (walk - centre).abs().mean().to_numpy()
-        # Independent draws step 1.4 times their spread; a random walk of 25 steps about half of it, and then less.
-        wanders = (step < 0.85 * spread) & (walk.count().to_numpy() >= 10)
-        wanders &= ~(step > 0.5 * spread) | (step < 0.15 * centre.to_numpy()) | (counts < 4 * _SHORT) & positive
-        steady = (step < 0.15 * centre.to_numpy()) & (spread > 0)
-        constant = ~(frame.max() > frame.min()).to_numpy() | (positive & (spread == 0) & (2 * zeros < counts))
-        near_one = (centre - 1).abs().to_numpy() < 0.05
-        parts.append((np.where(constant, 0, counts), wanders, positive, steady, near_one))
-    counts, wanders, positive, steady, near_one = map(np.concatenate, zip(*parts, strict=True))
-    return counts, wanders, positive, steady, near_one
+def _traits(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each series. A constant one has no values to judge by."""
+    values = pd.DataFrame(np.where(np.isinf(table), np.nan, table))
+    positive = (values < 0).sum() <= values.count() // 200
+    # Among prices, zeros and the odd negative are a vendor's blanks or faults, and would hide the wandering.
+    values = values.mask((values <= 0).to_numpy() & positive.to_numpy())
+    centre = values.median()
+    step, spread = (values - values.ffill().shift()).abs().mean(), (values - centre).abs().mean()
+    steady = step < 0.15 * centre
+    # Independent draws step 1.4 times their spread, and smoothed returns 0.8 times. A random walk steps half of its
+    # spread after 25 steps, and ever less from then on.
+    wanders = step < np.where(positive & (steady | (values.count() < 4 * _SHORT)), 0.85, 0.5) * spread
+    traits = {
+        "n_values": values.count().where(spread > 0, 0),
+        "positive": positive,
+        "steady": steady,
+        "wanders": wanders,
+        "near_one": (centre - 1).abs() < 0.05,  # as gross returns are
+    }
+    return pd.DataFrame(traits).set_axis(table.columns)
 
 
 def _is_matrix(table: pd.DataFrame) -> bool:
     size = len(table)
+    if table.index.dtype.kind == "O" and size < 2 * table.shape[1] and table.columns.isin(table.index).mean() > 0.5:
+        return True
     if size != table.shape[1]:
         return False
-    if not isinstance(table.index, pd.RangeIndex) and table.index.equals(table.columns):
-        return True
     values = table.to_numpy()[:300, :300]
     if size < 2 or isinstance(table.index, pd.DatetimeIndex) or not (np.diag(values) > 0).mean() > 0.8:
         return False
@@ -100,6 +101,11 @@ def _empty_triangle(values: Values) -> Mask | None:
 
 def as_matrix(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """A square table with the same labels on both sides, made whole if only a triangle is given."""
+    named = table.index.dtype.kind == "O" and table.index.is_unique and table.columns.isin(table.index).all()
+    if named and not table.index.equals(table.columns):
+        if len(others := table.index.difference(table.columns)):
+            notes.append(f"Left out the rows that are not part of the matrix: {listed(others)}.")
+        table = table.loc[table.columns]
     if len(table) != table.shape[1]:
         raise CorrPipelineError(
             f"A matrix is square, and this has {counted(len(table), 'row')} and {counted(table.shape[1], 'column')} "

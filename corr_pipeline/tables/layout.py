@@ -10,7 +10,7 @@ from corr_pipeline.tables.cells import DATE, EMPTY, MISSING, TEXT, Positions, is
 from corr_pipeline.tables.columns import Columns, categorical, key
 from corr_pipeline.tables.formulas import unescape
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.header_rows import check_lengths, header_rows, is_numeric_header
+from corr_pipeline.tables.header_rows import check_lengths, header_rows, is_numeric_header, spaced_header_row
 from corr_pipeline.tables.numbers import Numbers
 from corr_pipeline.tables.options import Options, counted, listed, option, quoted
 
@@ -20,6 +20,8 @@ _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", 
 def find_table(grid: Grid, options: Options, notes: list[str]) -> Columns:
     """The first table of the grid. Rows with numbers that are not part of it go in ``notes``, or are an error."""
     top = int(np.searchsorted(grid.lines, options.header_row or 0))
+    if top == len(grid.lines):
+        raise CorrPipelineError(f"{option('header_row')} is past the end of the file, at {grid.place(top - 1)}.")
     matrix = None if options.header_row == 0 else _labelled_matrix(grid, top)
     if matrix:
         header, body = [grid.row(matrix[0])], matrix[1]
@@ -158,18 +160,20 @@ class _Rows:
             inside = row < body[-1]
             if inside and tuple(self.grid.row(row)) in above:
                 continue
-            if self.n_numbers[row] and (inside or (row == body[-1] + 1 and self._is_damaged(row))):
+            if self.n_numbers[row] and (inside or (row == body[-1] + 1 and self._is_damaged(row, body[-1]))):
                 raise self._stray(row)
             if inside or self.n_numbers[row]:
                 left_out.append(row)
         commented = np.flatnonzero((self.comment & (self.n_numbers > 0))[body[0] : end]) + body[0]
         self._note(sorted([*left_out, *commented]), "in or below the table", notes)
 
-    def _is_damaged(self, row: int) -> bool:
-        """A row at the table's edge is a footer or a heading, unless it starts with a misspelt date or number."""
-        return bool(re.search(r"^\W*\d|\d[-/.,]\d", self.grid.row(row)[self.anchor])) and (
-            2 * self.n_numbers[row] >= len(self.series) and not self.data[row] and not self.comment[row]
-        )
+    def _is_damaged(self, row: int, neighbour: int) -> bool:
+        """Whether a row of numbers at the table's edge is data with a fault, rather than a footer or a heading."""
+        if self.data[row] or self.comment[row] or 2 * self.n_numbers[row] < len(self.series):
+            return False
+        start = self.grid.row(row)[self.anchor]
+        among_values = self.anchor in self.series and not self.grid.row(neighbour)[self.anchor].isdecimal()
+        return (among_values and key(start) not in _SUMMARIES) or bool(re.search(r"^\W*\d|\d[-/.,]\d", start))
 
     def _note(self, rows: list[int], where: str, notes: list[str]) -> None:
         if rows:
@@ -193,10 +197,18 @@ class _Rows:
         """The header rows, and the data without the first row if that is the header."""
         above = np.flatnonzero(self.filled[: body[0]])[-30:]
         used = np.flatnonzero((self.grid.kinds[body] != EMPTY).any(axis=0))
-        chosen = header_rows(self.grid, above, np.intersect1d(self.series, used), self.comment)
+        if self.grid.separator == " ":
+            chosen = spaced_header_row(self.grid, above, len(used), notes)
+        else:
+            chosen = header_rows(self.grid, above, np.intersect1d(self.series, used), self.comment)
         if not chosen and is_numeric_header(self.grid, body, self.series, notes):
             chosen, body = [int(body[0])], body[1:]
-        if len(above) and above[-1] == body[0] - 1 and self._is_damaged(above[-1]) and not self.heading[above[-1]]:
+        if (
+            len(above)
+            and above[-1] == body[0] - 1
+            and self._is_damaged(above[-1], body[0])
+            and not self.heading[above[-1]]
+        ):
             names = self.grid.row(above[-1])
             if chosen[:1] != [above[-1]] or not all(names[column].isalnum() for column in self.series):
                 raise self._stray(above[-1])

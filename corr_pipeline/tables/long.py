@@ -1,12 +1,14 @@
 """The long layout: a row for each date and series."""
 
+# ruff: noqa: SIM905 (word lists read better as text than as one word a line)
+
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_shape
 from corr_pipeline.tables.cells import EMPTY, MISSING, TEXT, Mask, Values
-from corr_pipeline.tables.columns import Columns, key
+from corr_pipeline.tables.columns import Columns, key, normal
 from corr_pipeline.tables.fields import are_fields, choose_field, is_field
 from corr_pipeline.tables.options import Options, counted, option, quoted
 from corr_pipeline.tables.timeline import TIME_NAMES, Timeline
@@ -24,6 +26,8 @@ def find_series_column(table: Columns, timeline: Timeline | None, options: Optio
             raise CorrPipelineError(f"A long table needs dates. Name their column with {option('date_column')}.")
         return table.find(options.series_column, "series_column")
     if timeline is None:
+        if options.date_column is None:
+            _check_not_long(table)
         return None
     n_rows = len(table.kinds)
     dates = pd.factorize(timeline.index)[0].astype(np.int64)
@@ -54,6 +58,22 @@ def find_series_column(table: Columns, timeline: Timeline | None, options: Optio
     return unresolved if 3 * repeats > n_rows or unresolved in tickers else None
 
 
+def _check_not_long(table: Columns) -> None:
+    """Refuse a table without dates in which names repeat beside one column of values, and perhaps one of steps."""
+    n_rows, numeric = len(table.kinds), np.flatnonzero(table.n_numbers > table.n_texts)
+    for column in np.flatnonzero(table.n_texts == n_rows).tolist() if len(numeric) in (1, 2) else ():
+        names = table.words(column)
+        if not 1 < len(names.categories) <= n_rows / 2:
+            continue
+        steps = table.words(numeric[0])
+        crossed = 2 * len(steps.categories) <= n_rows == len(set(zip(steps.codes, names.codes, strict=True)))
+        if len(numeric) == 1 or crossed:
+            raise CorrPipelineError(
+                f"The table looks long, with names such as {quoted(names[0])} in {table.title(column)}, but has no "
+                f"dates. Give {option('date_column')} the column that orders the rows, or 'none'."
+            )
+
+
 def read_long(table: Columns, timeline: Timeline, column: int, options: Options, notes: list[str]) -> pd.DataFrame:
     """One column for each series, in the order in which they first appear."""
     spare = [c for c in range(table.kinds.shape[1]) if c != column and c not in timeline.columns]
@@ -70,8 +90,7 @@ def read_long(table: Columns, timeline: Timeline, column: int, options: Options,
     kept = np.flatnonzero(rows & timeline.index.notna() & (table.kinds[:, column] != EMPTY))
     at, dates = pd.factorize(timeline.index[kept], sort=True)
     of, used = pd.factorize(words.codes[kept])
-    # Spellings of one name, such as an accent composed or not, are one series.
-    merged, labels = pd.factorize(pd.Index([table.label(text) for text in words.categories[used]]).str.normalize("NFC"))
+    merged, labels = pd.factorize(pd.Index([normal(table.label(text)) for text in words.categories[used]]))
     check_shape(len(dates), len(labels))
     seen = observed[kept]
     kept, at, of = kept[seen], at[seen], merged[of][seen]
@@ -85,7 +104,7 @@ def read_long(table: Columns, timeline: Timeline, column: int, options: Options,
             f"{table.place(kept[first])} and {table.place(kept[last])}. Remove one, or choose the column that names "
             f"the series with {option('series_column')}."
         )
-    if repeated := len(kept) - np.count_nonzero(~np.isnan(wide)):
+    if repeated := len(kept) - int(np.count_nonzero(~np.isnan(wide))):
         notes.append(f"Left out {counted(repeated, 'row')} that repeat another's date, name and value.")
     return pd.DataFrame(wide, dates.rename(timeline.index.name), labels, copy=False)
 
@@ -103,7 +122,8 @@ def _rows_of_one_field(
 def _values(table: Columns, spare: list[int], asked: str | None, notes: list[str]) -> Values:
     numeric = [c for c in spare if table.n_numbers[c] > (0 if is_field(table.names[c]) else table.n_texts[c])]
     if asked is None:
-        labelling = table.named(*SERIES_NAMES, *TIME_NAMES, "", "index", "unnamed0")
+        labelling = table.named(*SERIES_NAMES, *TIME_NAMES, "index", "unnamed0")
+        labelling += [c for c in numeric if table.header and not table.names[c]]
         numeric = [c for c in numeric if c not in labelling or is_field(table.names[c])] or numeric
     if not numeric:
         raise CorrPipelineError("There is no column of values beside the dates and the names.")

@@ -1,15 +1,15 @@
 """The names of a wide table's series, from one header row or several."""
 
-import unicodedata
-
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.tables.cells import Positions
-from corr_pipeline.tables.columns import Columns, key
+from corr_pipeline.tables.columns import Columns, key, normal
 from corr_pipeline.tables.fields import are_fields, choose_field, split_names
 from corr_pipeline.tables.long import SERIES_NAMES
 from corr_pipeline.tables.timeline import TIME_NAMES
+
+_NAMING = {*TIME_NAMES, "ticker", "symbol", "seriesid"}
 
 
 def name_series(table: Columns, columns: Positions, value: str | None, notes: list[str]) -> tuple[Positions, pd.Index]:
@@ -19,10 +19,14 @@ def name_series(table: Columns, columns: Positions, value: str | None, notes: li
             columns = np.array([table.find(value, "value")])
         return columns, pd.RangeIndex(len(columns))
     # Of rows that tell as many columns apart, take one that says that it names them; or else the first.
-    rows = sorted(table.header, key=lambda row: not {key(cell) for cell in row[: columns[0]]} & {*TIME_NAMES, "ticker"})
+    rows = sorted(table.header, key=lambda row: not {key(cell) for cell in row[: columns[0]]} & _NAMING)
     plain = [[row[column] for column in columns] for row in rows]
     spread = [[cells[column] for column in columns] for cells in (_spread(row, columns) for row in rows)]
-    names = max(plain, key=_variety)
+    names = max(plain if any(map(any, plain)) else spread, key=_variety)
+    # Where each column has a name of its own, a row of fields only describes them.
+    own = [row for row in plain if _variety(row) == len(row) > 1 and not are_fields(row, value)]
+    if own and len(rows) > 1 and value is None:
+        names, spread = own[0], []
     fields = None if value == "all" else _find_fields(names, spread, value)
     if value == "all" and _variety(names) < len(names):
         names = [" ".join(filter(None, parts)) for parts in zip(*spread, strict=True)]
@@ -37,7 +41,7 @@ def name_series(table: Columns, columns: Positions, value: str | None, notes: li
         columns = columns[kept]
         names = max(([row[position] for position in kept] for row in [*others, fields]), key=_variety)
     labels = [table.label(name) or f"column {column + 1}" for name, column in zip(names, columns, strict=True)]
-    return columns, pd.Index([unicodedata.normalize("NFC", label) for label in labels])
+    return columns, pd.Index([normal(label) for label in labels])
 
 
 def _variety(names: list[str]) -> int:

@@ -97,7 +97,6 @@ class Numbers:
 def _convert(texts: pa.Array, mark: str) -> tuple[Values, Mask]:
     """The values, and which had a percent sign."""
     percent = pc.ends_with(texts, "%").to_numpy(zero_copy_only=False)
-    for character in " '%" + ("," if mark == "." else "."):
-        texts = pc.replace_substring(texts, character, "")
-    values = pc.replace_substring(texts, ",", ".").cast(pa.float64()).to_numpy()
-    return np.where(percent, values / 100, values), percent
+    for old, new in ((" ", ""), ("'", ""), ("," if mark == "." else ".", ""), (",", "."), ("%", "e-2")):
+        texts = pc.replace_substring(texts, old, new)
+    return texts.cast(pa.float64()).to_numpy(), percent

@@ -28,7 +28,7 @@ def to_returns(prices: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         current = logs[row].copy()
         logs[row] -= last
         gap = np.where(np.isnan(logs[row]), 0, row - last_row - 1)
-        spans, longest = spans + np.count_nonzero(gap), np.maximum(longest, gap)
+        spans, longest = spans + int(np.count_nonzero(gap)), np.maximum(longest, gap)
         last[priced[row]], last_row[priced[row]] = current[priced[row]], row
     if spans:
         notes.append(

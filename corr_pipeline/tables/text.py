@@ -25,8 +25,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOSTLY_UTF8 = "UTF-8 with stray bytes of cp1252"
+_STRAY_BYTES = "corr_pipeline.cp1252"
 # What spreadsheets save in, so that a few accented letters are not taken for a rare code page. Ties go to the first.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1254"]
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def read_text(file: IO[bytes], options: Options, notes: list[str]) -> Grid:
@@ -39,7 +49,9 @@ def read_text(file: IO[bytes], options: Options, notes: list[str]) -> Grid:
             if encoding:
                 raise
         encoding = _guess_encoding(file)
-        notes.append(f"The file is not UTF-8; read it as {encoding}. If names look wrong, set {option('encoding')}.")
+        notes.append(
+            f"The file is not valid UTF-8; read it as {encoding}. If names look wrong, set {option('encoding')}."
+        )
         return _read(file, encoding, options)
     except UnicodeError as error:
         raise CorrPipelineError(
@@ -67,6 +79,8 @@ def _guess_encoding(file: IO[bytes]) -> str:
     while len(words) < 2000 and (chunk := file.read(_BLOCK) + file.readline(_BLOCK)):
         if not chunk.isascii():
             words.update(dict.fromkeys(word for word in re.split(rb'[,;\t\r\n"]', chunk) if not word.isascii()))
+    if 2 * sum(word == word.decode("utf-8", "ignore").encode() for word in words) >= len(words):
+        return _MOSTLY_UTF8
     sample = b" ".join(list(words)[:2000])
     found = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
     western = [match for match in found if "cp1252" in match.could_be_from_charset]
@@ -81,7 +95,8 @@ def _guess_encoding(file: IO[bytes]) -> str:
 @contextmanager
 def _decoded(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
     file.seek(0)
-    stream = io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding)
+    errors = _STRAY_BYTES if encoding == _MOSTLY_UTF8 else "strict"
+    stream = io.TextIOWrapper(file, "utf-8-sig" if encoding in ("utf-8", _MOSTLY_UTF8) else encoding, errors)
     try:
         yield stream
     finally:
@@ -140,8 +155,8 @@ def _find_separator(head: str) -> str:
     for separator in "\t;|, ":
         rows = [next(_reader([line], separator)) for line in lines]
         cells = pa.array([cell.strip() for row in rows if len(row) > 1 for cell in row], pa.string())
-        sizes = pc.binary_length(cells).to_numpy()
-        scores[separator] = sizes[classify(cells) != TEXT].sum() * (0.8 if separator == " " else 1)
+        understood = pc.binary_length(cells).to_numpy()[classify(cells) != TEXT].sum() if len(cells) else 0
+        scores[separator] = understood * (0.8 if separator == " " else 1)
     best = max(scores, key=lambda separator: scores[separator])
     # One column with a title or names of several words is not separated by spaces.
     uncut = sum(len(line) for line in lines if best not in line.strip())
@@ -157,11 +172,13 @@ def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _blocks(stream: IO[str], separator: str) -> Iterator[tuple[pa.ListArray, Positions]]:
     """Rows of cells and their line numbers, a few megabytes at a time."""
     done = 0
-    while lines := stream.readlines(_BLOCK):
-        if separator != " " and not any('"' in line for line in lines):
-            yield pc.split_pattern(pa.array(lines), separator), np.arange(done + 1, done + len(lines) + 1)
-            done += len(lines)
+    while block := stream.read(_BLOCK) + stream.readline():
+        if separator != " " and '"' not in block:
+            unquoted = pc.split_pattern(pa.array([block.removesuffix("\n")]), "\n").flatten()
+            yield pc.split_pattern(unquoted, separator), np.arange(done + 1, done + len(unquoted) + 1)
+            done += len(unquoted)
             continue
+        lines = io.StringIO(block).readlines()
         # A quoted cell may run past the block's last line, and past the file's if its quote is never closed.
         reader = _reader(chain(lines, stream, ["\n"]), separator)
         rows, numbers, used = [], [], 0

@@ -1,5 +1,7 @@
 """Finding the column that orders the rows, and reading it."""
 
+# ruff: noqa: SIM905 (word lists read better as text than as one word a line)
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +62,8 @@ def find_timeline(table: Columns, options: Options, notes: list[str]) -> Timelin
     first = int(full.argmax())
     for column in dict.fromkeys([*named, first, first + 1]):
         if column < len(full) and table.n_numbers[column] == n_rows:
-            if timeline := _numeric(
-                table, column, named=column in named or not table.names[column] and bool(table.header)
-            ):
+            is_index = bool(table.header) and not table.names[column]
+            if timeline := _numeric(table, column, named=column in named or is_index):
                 return timeline
             if column in named and _is_clock(table, column):
                 return _steps(table, column)

@@ -7,14 +7,14 @@ import pyarrow as pa
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_shape
 from corr_pipeline.tables.cells import DATE, Positions, Values, classify
-from corr_pipeline.tables.columns import Columns
+from corr_pipeline.tables.columns import Columns, normal
 from corr_pipeline.tables.dates import numeric_dates, parse_dates
 from corr_pipeline.tables.long import SERIES_NAMES
 from corr_pipeline.tables.names import name_series
 from corr_pipeline.tables.options import Options, listed, option, quoted
 from corr_pipeline.tables.timeline import TIME_NAMES, Timeline, date_columns, read_timeline
 
-_INDEX_NAMES = ("", "unnamed0", "unnamed01", "index", "level0", "id", "no", "nr", "row", "obs")
+_INDEX_NAMES = ("rownames", "unnamed0", "unnamed01", "index", "level0", "id", "no", "nr", "row", "obs")
 _CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "dayofweek", "day", "hour", "unix", "timestamp")
 
 
@@ -29,22 +29,30 @@ def read_wide(table: Columns, timeline: Timeline | None, options: Options, notes
         )
     if timeline is None and texts and (frame := _transposed(table, columns, texts, options, notes)) is not None:
         return frame
-    counters = _counters(table, columns, notes)
+    counters = _counters(table, columns, timeline, notes)
     columns, labels = name_series(table, np.setdiff1d(columns, counters), options.value, notes)
     table.check_numeric(columns)
     check_shape(len(table.kinds), len(columns))
     values = table.numbers(columns)
-    index = timeline.index if timeline else _row_names(table, texts, len(columns), options)
-    if texts := [column for column in texts if timeline or column != texts[0] or column > columns[0]]:
+    index = timeline.index if timeline else pd.RangeIndex(len(values))
+    if timeline is None and texts and (texts[0] < columns[0] or set(table.words(texts[0])) == set(labels)):
+        index = _row_names(table, texts.pop(0), notes)
+    if texts:
         names = [table.names[column] or f"column {column + 1}" for column in texts]
         notes.append(f"Left out what holds text, not numbers: {listed(names)}.")
     if timeline is None:
         return pd.DataFrame(values, index, labels, copy=False)
     if options.date_column is None and _has_own_dates(table, dated, columns):
         return _aligned(table, dated, columns, pd.DataFrame(values, columns=labels), options, notes)
-    timeline.check_complete(table, ~np.isnan(values).all(axis=1))
+    timeline.check_complete(table, np.asarray(~np.isnan(values).all(axis=1)))
     frame = pd.DataFrame(values, index, labels, copy=False)
-    return frame[index.notna()] if index.hasnans else frame
+    frame = frame[index.notna()] if index.hasnans else frame
+    if options.date_column is None and len(frame) > 5 and 2 * frame.index.nunique() <= len(frame):
+        raise CorrPipelineError(
+            f"Most dates come more than once. If a column names the series, give it to {option('series_column')}; "
+            f"if each row is an observation of its own, set {option('date_column')} to 'none'."
+        )
+    return frame
 
 
 def read_matrix(table: Columns) -> pd.DataFrame:
@@ -62,7 +70,7 @@ def _sort_columns(table: Columns, taken: list[int]) -> tuple[Positions, list[int
     """The columns that may be series, and those of text. One with numbers and words stays a series, to be refused."""
     words = table.n_texts + table.n_dates
     is_text = (words > 0) & (table.n_numbers == 0)
-    for column in np.flatnonzero((words > 0) & (table.n_numbers > 0)):
+    for column in np.flatnonzero((words > 0) & (table.n_numbers > 0)).tolist():
         # Codes, some of which happen to be all digits, are text.
         spelled = table.words(column)
         distinct_words = len(np.unique(spelled.codes[table.kinds[:, column] >= DATE]))
@@ -75,20 +83,22 @@ def _sort_columns(table: Columns, taken: list[int]) -> tuple[Positions, list[int
     return np.flatnonzero(is_series), np.flatnonzero(is_text).tolist()
 
 
-def _counters(table: Columns, columns: Positions, notes: list[str]) -> list[int]:
+def _counters(table: Columns, columns: Positions, timeline: Timeline | None, notes: list[str]) -> list[int]:
     """The columns that number the rows or restate the date."""
     full = columns[table.n_numbers[columns] == len(table.kinds)]
-
-    edges = [column for column in full if column in (*columns[:3], *columns[-3:])]
-    index_like, calendar = table.named(*_INDEX_NAMES), table.named(*_CALENDAR_NAMES)
+    edges = np.intersect1d(full, [*columns[:3], *columns[-3:]])
+    unnamed = [column for column in edges if table.header and not any(row[column] for row in table.header)]
+    before = timeline.columns[0] if timeline else columns[0] + 2
+    index_like = [column for column in (*unnamed, *table.named(*_INDEX_NAMES)) if column < before]
+    calendar = table.named(*_CALENDAR_NAMES)
     found = []
-    for column in sorted({*edges, *np.intersect1d(full, calendar)}):
+    for column in np.union1d(edges, np.intersect1d(full, calendar)).astype(int):
         if not table.words(column).categories.str.fullmatch(r"\d+(\.0*)?").all():
             continue
         values = table.numbers(np.array([column]))[:, 0]
         steps = np.diff(values)
         counts = len(steps) >= 4 and max((steps == 1).mean(), (steps == -1).mean()) >= 0.9
-        indexes = column in index_like and column < columns[0] + 2 and len(np.unique(values)) == len(values)
+        indexes = column in index_like and len(np.unique(values)) == len(values)
         if counts or indexes or column in calendar:
             found.append(int(column))
     if len(found) == len(columns):
@@ -99,15 +109,10 @@ def _counters(table: Columns, columns: Positions, notes: list[str]) -> list[int]
     return found
 
 
-def _row_names(table: Columns, texts: list[int], n_series: int, options: Options) -> pd.Index:
-    if not texts or table.n_numbers[: texts[0]].any():
-        return pd.RangeIndex(len(table.kinds))
-    names = pd.Index([table.label(name) for name in table.words(texts[0])], name=table.names[texts[0]] or None)
-    if n_series == 1 and 2 * names.nunique() <= len(names) and options.date_column != "none":
-        raise CorrPipelineError(
-            f"The table looks long, with names such as {quoted(names[0])} in {table.title(texts[0])}, but has no dates. "
-            f"Name the columns with {option('date_column')} and {option('series_column')}."
-        )
+def _row_names(table: Columns, column: int, notes: list[str]) -> pd.Index:
+    names = pd.Index([normal(table.label(name)) for name in table.words(column)], name=table.names[column] or None)
+    if names.str.contains(r"(?:^|\D)(?:19|20)\d\d(?:\D|$)").all():
+        notes.append(f"Did not understand {quoted(names[0])} as a date, so took the rows in the file's order.")
     return names
 
 
