@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from corr_pipeline.cli.inputs import add_input_options, check_outputs, load_input
@@ -58,14 +59,18 @@ def run(args: argparse.Namespace) -> int:
     cleaned.notes[:0] = loaded.notes
     if output is not None:
         write_table(matrix, output)
-    complete = output is not None or _print(matrix)
+    if args.report is not None:
+        _write_report(cleaned, loaded, args)
+    if output is None and not _print(matrix):
+        _tell(f"{loaded.summary}.", cleaned.notes)
+        return _PIPE_CLOSED
     _tell(
         f"{loaded.summary}; cleaned with {args.method}{' for the coming period' if args.forecast else ''}; "
         f"wrote the {len(matrix):,} x {len(matrix):,} {what} matrix to {output or 'standard output'}"
-        f"{f' and a report to {args.report}' if _write_report(cleaned, loaded, args.report) else ''}.",
+        f"{f' and a report to {args.report}' if args.report else ''}.",
         cleaned.notes,
     )
-    return 0 if complete else _PIPE_CLOSED
+    return 0
 
 
 def _clean(loaded: "Loaded", args: argparse.Namespace) -> "Cleaned":
@@ -86,16 +91,16 @@ def _clean(loaded: "Loaded", args: argparse.Namespace) -> "Cleaned":
         return clean(loaded.table, method=args.method, model=args.model, forecast=args.forecast)
 
 
-def _write_report(cleaned: "Cleaned", loaded: "Loaded", path: str | None) -> bool:
-    if path is None:
-        return False
+def _write_report(cleaned: "Cleaned", loaded: "Loaded", args: argparse.Namespace) -> None:
+    from dataclasses import replace
+
     from corr_pipeline.reports.cleaning import cleaning_page
     from corr_pipeline.tables.atomic import atomic_path
 
-    page = cleaning_page(cleaned, loaded.summary)
-    with atomic_path(path) as temporary:
+    told = replace(cleaned, notes=[f"{loaded.summary}.", *cleaned.notes])
+    page = cleaning_page(told, "standard input" if args.file == "-" else Path(args.file).name)
+    with atomic_path(args.report) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
-    return True
 
 
 def _print(matrix: "pd.DataFrame") -> bool:

@@ -1,0 +1,112 @@
+"""The scikit-learn estimator."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.covariance import EmpiricalCovariance
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from corr_pipeline.api import Model, clean
+from corr_pipeline.errors import DataWarning
+from corr_pipeline.estimators import estimator
+from corr_pipeline.estimators.base import Array
+from corr_pipeline.limits import check_matrix_size
+
+
+class DenoisedCovariance(EmpiricalCovariance):
+    """The covariance that ``clean`` gives, for wherever scikit-learn takes a covariance estimator.
+
+    NaN marks a gap. A feature that ``clean`` drops keeps its place, uncorrelated with the rest. If it never varies it
+    gets the median variance of the others: with none, the matrix would be singular and a stale price would look safe.
+
+    Args:
+        method, model, forecast: as in ``clean``.
+
+    Attributes:
+        covariance_, precision_, correlation_: arrays of shape (n_features, n_features).
+        location_: each feature's mean, or zero if it was never observed.
+        support_: which features were cleaned, as a mask.
+        notes_: whatever was dropped or assumed.
+
+    >>> X = np.random.default_rng(0).standard_normal((60, 100))
+    >>> DenoisedCovariance().fit(X).covariance_.shape
+    (100, 100)
+    """
+
+    def __init__(self, method: str = "dae", model: Model = None, forecast: bool = False) -> None:
+        self.method = method
+        self.model = model
+        self.forecast = forecast
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Estimate from observations of shape (n_samples, n_features). ``y`` is ignored."""
+        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        check_matrix_size(values.shape[1])
+        estimator(self.method)  # refuses an unknown method, even where there is nothing to clean
+        frame = pd.DataFrame(values)
+        varies = (frame.max() > frame.min()).to_numpy()
+        variance = np.where(varies, frame.var(), 0.0)
+        self.location_ = frame.mean().fillna(0.0).to_numpy(copy=True)
+        self.support_ = np.zeros(len(variance), dtype=bool)
+        self.correlation_, self.precision_ = np.eye(len(variance)), np.zeros((len(variance), len(variance)))
+
+        if (varies & (frame.count() >= 3)).any():
+            # A DataFrame keeps its labels for the notes, and its dates for the forecast.
+            data = pd.DataFrame(values, X.index, X.columns) if isinstance(X, pd.DataFrame) else values
+            cleaned = clean(data, method=self.method, model=self.model, forecast=self.forecast)
+            kept, block = cleaned.kept, np.ix_(cleaned.kept, cleaned.kept)
+            self.support_[kept], self.location_[kept], variance[kept] = True, cleaned.location, cleaned.scale**2
+            self.correlation_[block], self.precision_[block] = cleaned.correlation, cleaned.precision
+            self.notes_ = cleaned.notes
+        else:  # a classifier may pass a class of one or two rows, and must not fail for it
+            self.notes_ = [f"{len(values)} sample(s) are too few or too alike to show correlations; assumed none."]
+            warnings.warn(self.notes_[0], DataWarning, stacklevel=2)
+
+        if varies.any():
+            variance[~varies] = np.median(variance[varies])
+            others = np.flatnonzero(~self.support_)
+            self.precision_[others, others] = 1 / variance[others]
+        self.covariance_ = self.correlation_ * np.outer(np.sqrt(variance), np.sqrt(variance))
+        return self
+
+    def get_precision(self) -> Array:
+        """The inverse of the covariance."""
+        check_is_fitted(self)
+        return self.precision_
+
+    def mahalanobis(self, X: Any) -> Array:
+        """Each row's squared Mahalanobis distance, over the features that it has."""
+        return self._marginals(X)[0]
+
+    def score(self, X_test: Any, y: Any = None) -> float:
+        """The mean Gaussian log-likelihood of the rows, each over the features that it has."""
+        distances, corrections, counts = self._marginals(X_test)
+        sign, log_det_precision = np.linalg.slogdet(self.precision_)
+        if sign <= 0:
+            return -np.inf
+        return float(-0.5 * np.mean(distances + corrections - log_det_precision + counts * np.log(2 * np.pi)))
+
+    def _marginals(self, X: Any) -> tuple[Array, Array, Array]:
+        """For each row: the squared distance, log det of the precision of its gaps, and how many features it has.
+
+        The Schur complement of the gaps gives the marginal, at the cost of a solve only as large as they are.
+        """
+        check_is_fitted(self)
+        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        gaps = np.isnan(values)
+        centred = np.where(gaps, 0.0, values - self.location_)
+        pulled = centred @ self.precision_
+        distances, corrections = np.einsum("ij,ij->i", centred, pulled), np.zeros(len(values))
+        for row in np.flatnonzero(gaps.any(axis=1) & self.precision_.any()):
+            block, part = self.precision_[np.ix_(gaps[row], gaps[row])], pulled[row, gaps[row]]
+            distances[row] -= part @ np.linalg.solve(block, part)
+            corrections[row] = np.linalg.slogdet(block)[1]
+        return np.maximum(distances, 0.0), corrections, (~gaps).sum(axis=1)
