@@ -1,5 +1,6 @@
 """Parquet and npy files to columns. Both state their shape, so the limits are checked before anything is read."""
 
+from tokenize import TokenError
 from typing import IO
 
 import numpy as np
@@ -31,7 +32,7 @@ def read_npy(file: IO[bytes]) -> Values:
         return np.load(file, allow_pickle=False).reshape(shape[0], -1).astype(np.float64, copy=False)
     except CorrPipelineError:
         raise
-    except (ValueError, SyntaxError) as error:
+    except (ValueError, SyntaxError, TokenError) as error:
         raise CorrPipelineError(f"The npy file is damaged or cut short ({error}). Save it again.") from error
 
 
@@ -91,7 +92,7 @@ def _read_frame(file: IO[bytes]) -> pd.DataFrame:
         return parquet.read(use_threads=False).to_pandas(use_threads=False)
     except (CorrPipelineError, MemoryError):
         raise
-    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise CorrPipelineError(f"The Parquet file is damaged or cut short ({error}). Save it again.") from error
 
 

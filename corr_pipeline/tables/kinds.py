@@ -38,7 +38,7 @@ def _by_wandering(traits: pd.DataFrame, is_dated: bool, notes: list[str]) -> str
         if len(levels):  # an interest rate among returns is usual, and can be cleaned as it is
             notes.append(f"Took the table as returns, though these move like levels: {listed(levels.index)}.")
         return "returns"
-    if not changes.positive.all() or 4 * len(changes) > len(levels):
+    if not changes.positive.all() or len(changes) > (len(levels) / 4 if is_dated else 0):
         raise CorrPipelineError(
             f"Some series look like prices ({listed(levels.index, 3)}) and some do not ({listed(changes.index, 3)}). "
             f"If it holds both, remove one sort. {_ASK}"
@@ -48,6 +48,8 @@ def _by_wandering(traits: pd.DataFrame, is_dated: bool, notes: list[str]) -> str
             f"The series wander like prices, but some go below zero ({listed(levels.index[~levels.positive], 3)}). "
             f"If they are yields, spreads or cumulative returns, take their differences first. {_ASK}"
         )
+    if not is_dated and levels.walks.mean() < 0.5:
+        raise CorrPipelineError(f"The rows have no dates, and drift as prices or sorted measurements do. {_ASK}")
     if len(changes):
         notes.append(f"Took the table as prices, though these do not wander like them: {listed(changes.index)}.")
     return "prices"
@@ -70,6 +72,7 @@ def _traits(table: pd.DataFrame) -> pd.DataFrame:
         "positive": positive,
         "steady": steady,
         "wanders": wanders,
+        "walks": step < np.maximum(4 / np.sqrt(values.count()), 0.2) * spread,  # as far as a random walk would
         "near_one": (centre - 1).abs() < 0.05,  # as gross returns are
     }
     return pd.DataFrame(traits).set_axis(table.columns)

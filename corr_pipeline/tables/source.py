@@ -25,7 +25,7 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 _CHUNK = 1 << 20
 _FORMATS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"\xd0\xcf\x11\xe0": "workbook"}
 _FOREIGN = {b"%PDF": "a PDF", b"\x80\x04": "a pickle", b"\x80\x05": "a pickle", b"ARROW1": "a Feather file"}
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def source_name(source: Source) -> str:

@@ -86,6 +86,8 @@ def _find_sheet(book: CalamineWorkbook, notes: list[str]) -> CalamineSheet:
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
+    if not book.sheet_names:
+        raise CalamineError("it has no sheets")
     if len(names) < 2:
         return book.get_sheet_by_name((names or book.sheet_names)[0])
     counts = {name: _count_numbers(book.get_sheet_by_name(name)) for name in names}

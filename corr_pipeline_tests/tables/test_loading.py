@@ -77,6 +77,12 @@ def test_doubt_asks_for_the_kind(make):
     np.testing.assert_array_equal(loaded(values, kind="returns").table, values)
 
 
+def test_measurements_sorted_by_group_are_not_taken_for_prices():
+    values = np.random.default_rng(0).normal(np.repeat([10, 14, 18], 100)[:, None], 1, (300, 4))
+    with pytest.raises(CorrPipelineError, match="--kind"):
+        loaded(values, dated=False)
+
+
 def test_a_kind_that_cannot_be_is_refused():
     values = returns(np.random.default_rng(0))
     with pytest.raises(CorrPipelineError, match="Prices are positive"):
@@ -102,7 +108,7 @@ def test_prices_become_log_returns():
 def test_weekends_beside_seven_day_assets_lose_no_return(n_weekday_series):
     days = pd.date_range("2024-01-01", periods=7 * 12 + 1)
     frame = pd.DataFrame(prices(np.random.default_rng(0), len(days)), days)
-    frame.iloc[days.dayofweek >= 5, :n_weekday_series] = np.nan
+    frame.iloc[days.day_of_week >= 5, :n_weekday_series] = np.nan
     table = loaded(frame).table
     np.testing.assert_allclose(table.sum(), np.log(frame.iloc[-1] / frame.iloc[0]))
     assert table["s0"].count() == 5 * 12
