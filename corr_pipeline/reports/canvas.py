@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import matplotlib.style
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -68,6 +69,12 @@ def panels(
 def literal(text: object) -> str:
     """Text that matplotlib draws as it is, and does not take for a formula between dollar signs."""
     return str(text).replace("$", r"\$")
+
+
+def drawable(text: str) -> bool:
+    """Whether the figures' font has every character. It lacks Chinese, for one, which a browser can show."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return all(font.get_char_index(ord(character)) for character in set(text))
 
 
 def shared_legend(figure: Figure, n_columns: int = 6) -> None:

@@ -1,0 +1,97 @@
+"""Backtest the network against its peers on panels of daily returns, and print a Markdown table for each.
+
+    python benchmarks/markets.py PANEL...
+
+Needs the development dependencies, for skfolio.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from corr_pipeline.api import resolve_model
+from skfolio.moments import DenoiseCovariance
+from tqdm import tqdm
+
+from corr_pipeline.evaluation.backtest import backtest
+from corr_pipeline.tables import load
+
+SETTINGS = [(100, 250), (180, 200), (250, 125)]  # assets and window: q of 0.4, 0.9 and 2
+METHODS = ["sample", "linear", "rie", "clip", "qis", "qis-forecast", "dae", "dae-forecast"]
+SKFOLIO = "skfolio DenoiseCovariance"
+NETWORK_ALONE = "Forecast over QIS with its preparation"
+
+
+def skfolio_covariance(returns: np.ndarray) -> np.ndarray:
+    with warnings.catch_warnings(action="ignore"):  # it warns each time it mends a matrix that is not definite
+        return DenoiseCovariance().fit(returns).covariance_
+
+
+def volatilities(table: pd.DataFrame, reference: str) -> dict[str, str]:
+    """Each method's volatility in percent, and its difference from the reference's, in bold where that is clear."""
+    cells = {}
+    for row in table[table.measure == "volatility"].itertuples():
+        cells[row.method] = "singular" if row.verdict == "failed" else f"{100 * row.value:.2f}"
+        if row.method != reference and np.isfinite(row.low):
+            bold = "**" if row.verdict in ("better", "worse") else ""
+            cells[row.method] += f" {bold}[{100 * row.low:+.2f}, {100 * row.high:+.2f}]{bold}"
+    return cells
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [["Method", *table.columns], ["---", *["---:"] * table.shape[1]], *table.itertuples(name=None)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("panels", nargs="+", type=Path, help="files of daily returns, in decimals")
+    parser.add_argument("--model", help="a weights file or MLflow URI (default: the shipped weights)")
+    parser.add_argument("--hold", type=int, default=21)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+
+    weights, _ = resolve_model(args.model, None)
+    print("Annualised volatility in percent. Brackets: 95% interval of the difference from QIS, bold if it omits 0.")
+    print("In each table's last row the difference is from QIS with the same preparation.")
+    ratios = []
+    for path in args.panels:
+        returns = load(path, kind="returns").table
+        columns = {}
+        for n_assets, window in tqdm(SETTINGS, desc=path.stem, leave=False, disable=None):
+            result = backtest(
+                returns,
+                window=window,
+                hold=args.hold,
+                methods=METHODS,
+                weights=weights,
+                extra={SKFOLIO: skfolio_covariance},
+                max_assets=n_assets,
+                seed=args.seed,
+            )
+            cells = {result.labels[name]: text for name, text in volatilities(result.table, "qis").items()}
+            cells[NETWORK_ALONE] = volatilities(result.against("qis-forecast"), "qis-forecast")["dae-forecast"]
+            columns[f"N = {result.n_assets.mean():.0f}, T = {window}"] = cells
+            values = result.table.pivot(index="method", columns="measure", values="value").loc[list(result.labels)]
+            values["log_likelihood"] -= values.log_likelihood["qis"]
+            values["volatility"] /= values.volatility["qis"]
+            ratios.append(values.rename(index=result.labels))
+        print(f"\n### {path.stem}\n\n{markdown(pd.DataFrame(columns))}", flush=True)
+
+    # A method that is singular in any setting has no mean: the others' would be over harder cases.
+    means = sum(ratios) / len(ratios)
+    headings = {
+        "volatility": "Volatility / QIS's",
+        "risk_ratio": "Realised / predicted",
+        "log_likelihood": "Log-likelihood − QIS's",
+        "turnover": "Turnover",
+        "leverage": "Leverage",
+    }
+    means = means[list(headings)].rename(columns=headings).dropna().map("{:.3f}".format)
+    print(f"\n### Means over all {len(ratios)} settings\n\n{markdown(means)}")
+
+
+if __name__ == "__main__":
+    main()

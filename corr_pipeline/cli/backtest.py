@@ -1,0 +1,92 @@
+"""``corr-pipeline backtest``: compare the methods out of sample, on the user's own returns."""
+
+import argparse
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from corr_pipeline.cli.inputs import add_input_options, check_outputs, load_input
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators import METHODS
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "backtest",
+        help="compare the methods out of sample on a file of prices or returns",
+        description="Hold each method's minimum-variance portfolio through a panel, and compare it with QIS's.",
+    )
+    add = parser.add_argument
+    add("--window", type=int, default=250, metavar="ROWS", help="rows behind each estimate (default: %(default)s)")
+    add("--hold", type=int, default=21, metavar="ROWS", help="rows each portfolio is held (default: %(default)s)")
+    add(
+        "--methods",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B",
+        help=f"any of {', '.join(METHODS)}, each also as NAME-forecast; qis always runs "
+        "(default: all, with dae-forecast and qis-forecast)",
+    )
+    add("--model", metavar="URI", help="a weights file or MLflow URI for dae (default: the shipped weights)")
+    add("--max-assets", type=int, metavar="N", help="hold at most N assets, drawn at random (default: all)")
+    add(
+        "--min-coverage",
+        type=float,
+        default=1.0,
+        metavar="SHARE",
+        help="share of its window in which an asset must be observed, from 0.5 to 1 (default: 1)",
+    )
+    add("--seed", type=int, default=0, help="for the draw of assets and the bootstrap (default: %(default)s)")
+    add("--report", metavar="OUT.html", help="also write a page with plots")
+    add("--json", nargs="?", const="-", metavar="OUT.json", help="also write JSON; with no name, print it alone")
+    add_input_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from corr_pipeline.api import resolve_model
+    from corr_pipeline.evaluation.backtest import backtest
+    from corr_pipeline.reports.backtest_text import terminal_table
+
+    json_path = None if args.json == "-" else args.json
+    check_outputs(args.file, args.report, json_path)
+    loaded = load_input(args)
+    if loaded.kind == "matrix":
+        raise CorrPipelineError(f"{args.file} holds a matrix. A backtest needs prices or returns, a row for each date.")
+    n_series = loaded.table.shape[1]
+    weights, model_notes = resolve_model(args.model, min(n_series, args.max_assets or n_series))
+    notes = [f"{loaded.summary}.", *loaded.notes, *model_notes]
+    print(*notes, sep="\n", file=sys.stderr)
+
+    result = backtest(
+        loaded.table,
+        window=args.window,
+        hold=args.hold,
+        methods=args.methods,
+        weights=weights,
+        max_assets=args.max_assets,
+        min_coverage=args.min_coverage,
+        seed=args.seed,
+        progress=partial(tqdm, desc="Backtest", unit="window", leave=False, disable=None),
+    )
+    if args.json != "-":
+        print(terminal_table(result))
+    result.notes[:0] = notes  # the terminal has had them already, and the files have not
+    if args.json == "-":
+        print(result.to_json())
+    if json_path:
+        _write(json_path, result.to_json() + "\n")
+    if args.report:
+        from corr_pipeline.reports.backtest import backtest_page
+
+        _write(args.report, backtest_page(result, "standard input" if args.file == "-" else Path(args.file).name))
+
+
+def _write(path: str, text: str) -> None:
+    from corr_pipeline.tables.atomic import atomic_path
+
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    print(f"Wrote {path}.", file=sys.stderr)

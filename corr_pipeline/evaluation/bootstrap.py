@@ -1,0 +1,37 @@
+"""Intervals for statistics of a dependent series, by the circular block bootstrap."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from corr_pipeline.estimators.base import Array
+
+CONFIDENCE = 0.95
+N_RESAMPLES = 2000
+MIN_PERIODS = 12  # fewer make under four blocks, which say next to nothing of the spread
+
+
+def block_length(n_periods: int) -> int:
+    """The cube root, the rate at which the bootstrap's estimate of a variance converges fastest."""
+    return max(1, round(n_periods ** (1 / 3)))
+
+
+def resample_counts(n_periods: int, rng: np.random.Generator) -> Array:
+    """How often each resample (a row) holds each period. Using the same counts for all methods pairs them."""
+    length = block_length(n_periods)
+    counts = np.empty((N_RESAMPLES, n_periods))
+    for row in counts:
+        starts = rng.integers(n_periods, size=(math.ceil(n_periods / length), 1))
+        periods = (starts + np.arange(length)).ravel()[:n_periods] % n_periods
+        row[:] = np.bincount(periods, minlength=n_periods)
+    return counts
+
+
+def interval(replicates: Array, n_periods: int) -> tuple[float, float]:
+    """A percentile interval, widened as Student's t widens a normal one: with few blocks the plain one is too short."""
+    n_blocks = n_periods / block_length(n_periods)
+    quantile = special.stdtrit(n_blocks - 1, (1 - CONFIDENCE) / 2) * math.sqrt(n_blocks / (n_blocks - 1))
+    tail = special.ndtr(quantile)
+    low, high = np.quantile(replicates, [tail, 1 - tail])
+    return float(low), float(high)
