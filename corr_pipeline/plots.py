@@ -6,12 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from corr_pipeline.errors import CorrPipelineError
+
 _NULL = 1e-9  # a smaller eigenvalue is zero but for rounding
 _DECADES = 3  # how far below the cleaned spectrum the axis follows the sample
 
 
 def plot_spectrum(cleaned: Any, ax: Axes | None = None) -> Axes:
     """Draw a result's sample and cleaned spectrum, largest first, on ``ax`` or else a new pyplot figure."""
+    if cleaned.spectrum.ndim > 1:
+        raise CorrPipelineError("plot() draws one spectrum, and this is a stack. Clean the one to draw by itself.")
     if ax is None:
         from matplotlib import pyplot  # only a pyplot figure shows in a notebook or a window
 

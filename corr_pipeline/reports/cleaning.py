@@ -1,0 +1,67 @@
+"""The page of ``corr-pipeline clean --report``."""
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from corr_pipeline.cleaning.decomposition import rounding_level
+from corr_pipeline.cleaning.result import Cleaned
+from corr_pipeline.estimators import METHODS
+from corr_pipeline.estimators.base import Array
+from corr_pipeline.reports import cleaning_figures as figures
+from corr_pipeline.reports.page import Cell, Grid, render
+
+_MOST_DRAWN = 400  # series in a heat map: about one a pixel
+_MOST_DECOMPOSED = 1500  # series for which two more decompositions take about a second
+
+
+def cleaning_page(cleaned: Cleaned, source: str) -> str:
+    """One self-contained HTML page. ``source`` names the data. No N x N array is built for a large N."""
+    n_features = len(cleaned.kept)
+    noise = figures.Noise.of(cleaned.sample_eigenvalues, cleaned.effective_n_samples)
+    values = {}
+    if n_features > 1:
+        labels, before, after = _clustered(cleaned)
+        values = {
+            "order": labels,
+            "spectrum": figures.spectrum(cleaned),
+            "histogram": figures.histogram(noise),
+            "heat_maps": figures.heat_maps(labels, before, after),
+        }
+    return render(
+        "cleaning.html",
+        f"Cleaned correlation matrix of {source}",
+        cleaned=cleaned,
+        n_features=n_features,
+        method=METHODS[cleaned.method].label,
+        noise=noise,
+        conditioning=_conditioning(cleaned),
+        exact=n_features <= _MOST_DECOMPOSED,
+        **values,
+    )
+
+
+def _clustered(cleaned: Cleaned) -> tuple[list[str], Array, Array]:
+    """Labels, sample and cleaned correlations of evenly spaced series, with similar ones side by side."""
+    positions = np.unique(np.linspace(0, len(cleaned.kept) - 1, _MOST_DRAWN).round().astype(int))
+    before, after = cleaned._sample.dense(positions=positions), cleaned._cleaned.dense(positions=positions)
+    distances = np.sqrt(squareform(np.maximum(1 - after, 0), checks=False))
+    order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
+    names = cleaned.kept if cleaned.labels is None else cleaned.labels
+    return [str(name) for name in names[positions[order]]], before[np.ix_(order, order)], after[np.ix_(order, order)]
+
+
+def _conditioning(cleaned: Cleaned) -> Grid:
+    spectra = {"Sample": cleaned.sample_eigenvalues, "Cleaned": np.sort(cleaned.eigenvalues)}
+    if len(cleaned.kept) <= _MOST_DECOMPOSED:
+        spectra = dict(zip(spectra, np.linalg.eigvalsh([cleaned.sample_correlation, cleaned.correlation]), strict=True))
+    rows = []
+    for name, values in spectra.items():
+        singular = values[0] <= rounding_level(values)
+        condition = "infinite (singular)" if singular else _number(values[-1] / values[0])
+        rows.append((name, [Cell(condition), Cell(_number(0 if singular else values[0])), Cell(_number(values[-1]))]))
+    return Grid(["Matrix", "Condition number", "Smallest eigenvalue", "Largest eigenvalue"], rows)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}"

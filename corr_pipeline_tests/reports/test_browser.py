@@ -1,0 +1,47 @@
+import pytest
+
+import corr_pipeline as cp
+from corr_pipeline.evaluation.backtest import backtest
+from corr_pipeline.reports.backtest import backtest_page
+from corr_pipeline.reports.benchmark import benchmark_page
+from corr_pipeline.reports.cleaning import cleaning_page
+from corr_pipeline_tests.evaluation.simulated import panel, study
+
+pytestmark = pytest.mark.slow
+
+LABEL = r"<script>document.title='ran'</script> $\x$"
+
+
+def cleaning():
+    return cleaning_page(cp.clean(panel(60, 6).rename(columns={"A0": LABEL})), LABEL)
+
+
+def backtesting():
+    extra = {LABEL: lambda x: x.T @ x / len(x)}
+    return backtest_page(backtest(panel(120, 6), window=40, hold=5, extra=extra), LABEL)
+
+
+def benchmarking():
+    return benchmark_page(study().benchmark())
+
+
+@pytest.mark.parametrize(
+    ("make", "n_images", "n_labels"), [(cleaning, 3, 2), (backtesting, 2, 3), (benchmarking, 5, 0)]
+)
+def test_a_page_stands_alone_and_keeps_labels_as_text(browser, tmp_path, make, n_images, n_labels):
+    path = tmp_path / "page.html"
+    path.write_text(make(), encoding="utf-8")
+    page = browser.new_page(viewport={"width": 420, "height": 800})
+    requests, errors = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    page.goto(path.as_uri())
+
+    assert not errors
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 500).length") == n_images
+    assert page.locator("script").count() == 0
+    assert page.text_content("main").count(LABEL) == n_labels
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420  # on a phone, only the tables scroll
+    page.close()

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import integrate
+
+import corr_pipeline as cp
+from corr_pipeline.reports.cleaning import _clustered, cleaning_page
+from corr_pipeline.reports.cleaning_figures import Noise
+from corr_pipeline_tests.evaluation.simulated import panel
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_page_names_what_was_dropped_and_keeps_labels_as_text():
+    returns = panel(80, 5).set_axis(["<script>", r"$\nope{$", "$a$ & b", r"\$", "stale<b>"], axis=1)
+    returns["stale<b>"] = 0.0
+    with pytest.warns(cp.DataWarning):
+        cleaned = cp.clean(returns)
+    page = cleaning_page(cleaned, "<i>.csv")
+    assert "<b>stale&lt;b&gt;</b>: constant" in page
+    assert "<li>&lt;script&gt;</li>" in page
+    assert "<script" not in page
+    assert "<i>" not in page
+    assert page.count("<img") == 3
+    for matrix in (cleaned.sample_correlation, cleaned.correlation):
+        assert f">{np.linalg.cond(matrix):.3g}</td>" in page
+
+
+def test_one_series_has_nothing_to_draw():
+    page = cleaning_page(cp.clean(panel(30, 1)), "one.csv")
+    assert "One series has no correlations" in page
+    assert "<img" not in page
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_that_the_font_lacks_are_listed_in_the_page():
+    cleaned = cp.clean(panel(30, 2).set_axis(["平安", "万科"], axis=1), method="qis")
+    assert "<li>平安</li>" in cleaning_page(cleaned, "two.csv")
+
+
+def test_thousands_of_series_need_no_full_matrix():
+    cleaned = cp.clean(panel(40, 5000).to_numpy())
+    page = cleaning_page(cleaned, "wide.npy")
+    assert "400 evenly spaced series of the 5,000" in page
+    assert "infinite (singular)" in page
+    assert "not drawn: 4,961" in page
+    assert len(page) < 2_000_000
+    assert not {"correlation", "sample_correlation"} & set(vars(cleaned))
+
+
+def test_clustering_puts_a_group_side_by_side():
+    rng = np.random.default_rng(0)
+    groups = np.arange(12) % 3
+    cleaned = cp.clean(rng.standard_normal((300, 3))[:, groups] + rng.standard_normal((300, 12)))
+    labels, before, after = _clustered(cleaned)
+    order = np.array(labels, dtype=int)
+    assert np.count_nonzero(np.diff(groups[order])) == 2
+    np.testing.assert_allclose(before, cleaned.sample_correlation[np.ix_(order, order)])
+    np.testing.assert_allclose(after, cleaned.correlation[np.ix_(order, order)])
+
+
+@pytest.mark.parametrize("n_samples", [600, 100])
+def test_the_marchenko_pastur_curve_fits_pure_noise(n_samples):
+    values = np.linalg.eigvalsh(np.corrcoef(np.random.default_rng(0).standard_normal((200, n_samples))))
+    noise = Noise.of(values, n_samples)
+    for x in (1, 2, noise.edge):
+        below, _ = integrate.quad(noise.density, (1 - noise.q**0.5) ** 2, x)
+        assert np.sum(noise.values < x) == pytest.approx(200 * below, abs=3)
