@@ -24,8 +24,8 @@ BASELINES = {name: method for name, method in METHODS.items() if name != "dae"}
 LABELS = {kind: f"{kind.capitalize()} network" for kind in KINDS} | {k: v.label for k, v in BASELINES.items()}
 _GROUPINGS = {"paper": ("n_samples", "family"), "wide": ("family", "q", "n_features", "noise")}
 _KEY_COLUMNS = ("population_id", "n_samples", "n_features", "family", "noise")
-# Cross-validation costs ten decompositions a row. This much work a cohort is about 80 rows at N = 180.
-_SUBSET_WORK = 90 * 180**3
+# Cross-validation costs ten decompositions a row. This much work a cohort is about 50 rows at N = 180.
+_SUBSET_WORK = 60 * 180**3
 _SUBSET_LEAST = 2
 
 

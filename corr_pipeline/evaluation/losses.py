@@ -19,11 +19,11 @@ LOSSES = {"spectrum_mse": "Spectrum MSE", "oracle_mse": "Oracle MSE", "oracle_lo
 def losses(estimate: Estimate, row: Mapping[str, Any]) -> dict[str, float]:
     """Each of ``LOSSES`` on one sample row and, for a method with a band, the share of the spectrum inside it."""
     spectrum, oracle = row["spectrum"], row["oracle"]
-    squares = (estimate.eigenvalues - oracle) ** 2
+    miss, oracle_miss, n = estimate.spectrum - spectrum, estimate.eigenvalues - oracle, len(spectrum)
     result = {
-        "spectrum_mse": float(np.mean((estimate.spectrum - spectrum) ** 2)),
-        "oracle_mse": float(squares.mean()),
-        "oracle_loss": float(np.mean(squares / oracle)),
+        "spectrum_mse": float(miss @ miss) / n,
+        "oracle_mse": float(oracle_miss @ oracle_miss) / n,
+        "oracle_loss": float(oracle_miss @ (oracle_miss / oracle)) / n,
     }
     if estimate.spectrum_low is not None:
         result["coverage"] = float(np.mean((estimate.spectrum_low <= spectrum) & (spectrum <= estimate.spectrum_high)))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from corr_pipeline.estimators.weights import KINDS
 from corr_pipeline.evaluation.benchmark import LABELS, Benchmark
@@ -14,7 +15,7 @@ from corr_pipeline.simulation.families import FAMILIES
 
 _SYMBOLS = {"n_samples": "T", "q": "N / T", "n_features": "N"}
 _COHORTS = {"paper": "the paper's setting", "wide": "the wide cohort"}
-_CLEAR = 2  # standard errors of the paired difference
+_ONE_SIDED = 0.975
 
 
 def grouping_name(by: str) -> str:
@@ -43,14 +44,14 @@ def coverage(benchmark: Benchmark, cohort: str, by: str) -> Grid:
 
 
 def against_rie(benchmark: Benchmark) -> list[str]:
-    """The paper's claim, for each network."""
+    """The paper's claim, for each network that has a mean loss."""
     means = _means(benchmark, "all").iloc[0]
     by_t = _means(benchmark, "n_samples")
     findings = []
-    for kind in (kind for kind in KINDS if kind in means):
+    for kind in (kind for kind in KINDS if np.isfinite(means.get(kind, np.nan))):
         behind = _runs(by_t.index, ~(by_t[kind] < by_t.rie))
         findings.append(
-            f"{LABELS[kind]}: {_number(means[kind] / means.rie)} of the RIE's spectrum MSE overall, "
+            f"{LABELS[kind]}: {means[kind] / means.rie:.3f} of the RIE's spectrum MSE overall, "
             + (f"and at or above it at {behind}." if behind else "and below it at every T.")
         )
     return findings
@@ -67,42 +68,45 @@ def near_and_far(benchmark: Benchmark) -> Grid:
 def where_it_loses(benchmark: Benchmark, kind: str) -> list[str]:
     """For each cohort and loss, the groups in which a baseline has a lower mean than this network."""
     table = benchmark.table
-    rows = table[(table.method == kind) & ~table.subset & table.measure.isin(list(LOSSES))]
+    rows = table[(table.method == kind) & table.measure.isin(list(LOSSES))]
     if not np.isfinite(rows["mean"]).all():
         return ["Some of its estimates are not finite, so it has no mean loss. Train it again."]
+    critical = special.stdtrit(rows.n_populations - 1, _ONE_SIDED)
+    rows = rows.assign(lost=rows.excess > 0, clear=rows.excess > critical * rows.excess_se)
     findings = []
     for (cohort, measure), part in rows.groupby(["cohort", "measure"], sort=False):
-        places = []
-        for by, groups in part.groupby("by", sort=False):
-            lost = groups.excess > 0
-            if not lost.any():
-                continue
-            if by == "all":
-                places.append(f"overall ({_margin(next(groups.itertuples()))})")
-            elif by == "n_samples":
-                worst = groups[lost].loc[[(groups["mean"] / groups.rival_mean)[lost].idxmax()]]
-                places.append(f"at {_runs(groups.group, lost)} (at worst {_margin(next(worst.itertuples()))})")
-            else:
-                named = (f"{_name(by, row.group)} ({_margin(row)})" for row in groups[lost].itertuples())
-                places.append(f"for {grouping_name(by)} {', '.join(named)}")
-        verdict = f"loses {'; '.join(places)}" if places else "loses to no baseline in any group"
-        findings.append(f"{LOSSES[measure]} in {_COHORTS[cohort]}: {verdict}.")
-    return findings + _lost_on_the_subset(benchmark, kind)
+        whole, subset = part[~part.subset], part[part.subset]
+        verdict = f"loses {_places(whole)}." if whole.lost.any() else "loses no group of the full set."
+        # The subset adds the baselines that need observations, but its small groups are often lost by chance.
+        subset = subset.assign(lost=subset.clear | (subset.lost & (subset.by == "all")))
+        if subset.lost.any() and not whole.lost[whole.by == "all"].any():
+            verdict += f" On the subset with observations it loses {_places(subset)}."
+        findings.append(f"{LOSSES[measure]} in {_COHORTS[cohort]}: {verdict}")
+    return findings
 
 
-def _lost_on_the_subset(benchmark: Benchmark, kind: str) -> list[str]:
-    """Defeats that only the subset can show: by a baseline that needs the observations."""
-    table = benchmark.table
-    rows = table[(table.method == kind) & table.subset & (table.by == "all") & (table.excess > 0)]
-    return [
-        f"{LOSSES[row.measure]} in {_COHORTS[row.cohort]}, on the subset with observations: loses ({_margin(row)})."
-        for row in rows[~rows.rival.isin(table.method[~table.subset])].itertuples()
-    ]
+def _places(rows: pd.DataFrame) -> str:
+    places = []
+    for by, groups in rows.groupby("by", sort=False):
+        lost = groups[groups.lost]
+        if lost.empty:
+            continue
+        worst = _margin(max(lost.itertuples(), key=lambda row: row.excess / row.mean))
+        if by == "all":
+            places.append(f"overall ({worst})")
+        elif by == "n_samples":
+            places.append(f"at {_runs(groups.group, groups.lost)} (at worst {worst})")
+        elif len(lost) == len(groups) > 1:
+            places.append(f"for every {grouping_name(by)} (at worst {worst})")
+        else:
+            named = (f"{_name(by, row.group)} ({_margin(row)})" for row in lost.itertuples())
+            places.append(f"for {grouping_name(by)} {', '.join(named)}")
+    return "; ".join(places)
 
 
 def _margin(row: Any) -> str:
     size = f"{row.mean / row.rival_mean:.2f} ×" if row.mean < 100 * row.rival_mean else "over 100 ×"
-    return f"{size} {LABELS[row.rival]}" + ("" if row.excess > _CLEAR * row.excess_se else ", within noise")
+    return f"{size} {LABELS[row.rival]}" + ("" if row.clear else ", within noise")
 
 
 def _runs(n_samples: Any, flags: pd.Series) -> str:
@@ -121,22 +125,21 @@ def _means(benchmark: Benchmark, by: str) -> pd.DataFrame:
 
 def _name(by: str, group: str) -> str:
     held_out = by == "family" and group in FAMILIES and FAMILIES[group].held_out
-    return group.replace("_", " ") + (" †" if held_out else "")
+    return group.replace("_", " ") + ("\N{NO-BREAK SPACE}†" if held_out else "")
 
 
-def _number(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".") if np.isfinite(value) else "n/a"
+def _cell(mean: float, error: float, mark: str) -> Cell:
+    """Three significant digits of the mean, and its standard error to the same place."""
+    if not np.isfinite(mean):
+        return Cell("n/a")
+    places = int(np.clip(2 - np.floor(np.log10(max(mean, 1e-9))), 0, 6))
+    return Cell(f"{mean:.{places}f}", "" if np.isnan(error) else f"± {error:.{places}f}", mark)
 
 
 def _grid(heading: str, parts: dict[str, pd.DataFrame]) -> Grid:
     rows = []
     for label, part in parts.items():
         least = part["mean"].min()
-        cells = [
-            Cell(
-                _number(row.mean), "" if np.isnan(row.se) else f"± {row.se:.2g}", "better" if row.mean == least else ""
-            )
-            for row in part.itertuples()
-        ]
+        cells = [_cell(row.mean, row.se, "better" if row.mean == least else "") for row in part.itertuples()]
         rows.append((label, [*cells, Cell(f"{part.n_populations.iloc[0]:,}")]))
     return Grid([heading, *(LABELS[method] for method in next(iter(parts.values())).method), "Populations"], rows)
