@@ -6,7 +6,6 @@ long run, so the population stays the true unconditional correlation.
 
 import numpy as np
 from numpy.random import Generator
-from scipy.signal import lfilter
 
 from corr_pipeline.simulation.draws import Array, log_uniform
 
@@ -24,6 +23,8 @@ def _split(population: Array) -> tuple[Array, Array]:
 
 def _autoregression(rng: Generator, shape: tuple[int, int], memory: float) -> Array:
     """Columns of a stationary AR(1) of unit variance, which forgets over ``memory`` rows."""
+    from scipy.signal import lfilter  # a second to import, which workers on Gaussian samples need not pay
+
     keep = np.exp(-1 / memory)
     shocks = rng.standard_normal(shape)
     shocks[1:] *= np.sqrt(1 - keep**2)

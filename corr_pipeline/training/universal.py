@@ -14,7 +14,7 @@ from corr_pipeline.training.loop import TORCH, Task, device, parameters
 from corr_pipeline.training.muon import StackedMuon
 
 ARCHITECTURES = {
-    "population": Architecture(stages=(2, 2, 1), width=64, hidden=96),
+    "population": Architecture(stages=(2, 1, 1), width=64, hidden=96),
     "forecast": Architecture(stages=(2,), width=48, hidden=64, exchange=32),
 }
 _RATE, _TUNING_RATE = 3e-3, 3e-5
