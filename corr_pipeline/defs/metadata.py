@@ -26,5 +26,5 @@ def columns(schema: pa.Schema) -> dg.TableSchema:
 def check(name: str, faults: Iterable[str]) -> dg.AssetCheckResult:
     """A check that passes when there are no faults, and shows the first few otherwise."""
     found = list(faults)
-    details = {"n_faults": len(found), "faults": dg.MetadataValue.json(found[:_FAULTS_SHOWN])}
+    details = {"n_faults": dg.MetadataValue.int(len(found)), "faults": dg.MetadataValue.json(found[:_FAULTS_SHOWN])}
     return dg.AssetCheckResult(check_name=name, passed=not found, metadata=details, description=next(iter(found), None))

@@ -13,19 +13,23 @@ from corr_pipeline.experiment.workers import Workers, workers
 class ExperimentResource(dg.ConfigurableResource):
     """A preset, and any of its fields to replace. Every step of one experiment needs the same values."""
 
-    preset: str = Field("default", description=f"One of {', '.join(PRESETS)}.")
-    n_features: int | None = Field(None, description="N, the number of series.")
-    seed: int | None = Field(None, description="Decides all the data and the training.")
-    sizes: list[int] | None = Field(None, description="Further sizes for the universal network.")
-    paper_populations: int | None = Field(None, description="Training populations of the paper's families, at N.")
-    wide_populations: int | None = Field(None, description="Training populations of every family and size.")
-    market_populations: int | None = Field(None, description="Training populations for the forecast.")
-    test_populations: int | None = Field(None, description="For each cohort; validation gets half as many.")
-    samples_per_population: int | None = Field(None, description="Values of T at which each is sampled.")
-    paper_steps: int | None = Field(None, description="Training steps of the adjusted and the plain network.")
-    universal_steps: int | None = Field(None, description="Training steps of the universal network.")
-    forecast_steps: int | None = Field(None, description="Training steps of its forecast part.")
-    start_from_shipped: bool | None = Field(None, description="Tune the shipped weights, or train from nothing.")
+    preset: str = Field(default="default", description=f"One of {', '.join(PRESETS)}.")
+    n_features: int | None = Field(default=None, description="N, the number of series.")
+    seed: int | None = Field(default=None, description="Decides all the data and the training.")
+    sizes: list[int] | None = Field(default=None, description="Further sizes for the universal network.")
+    paper_populations: int | None = Field(
+        default=None, description="Training populations of the paper's families, at N."
+    )
+    wide_populations: int | None = Field(default=None, description="Training populations of every family and size.")
+    market_populations: int | None = Field(default=None, description="Training populations for the forecast.")
+    test_populations: int | None = Field(default=None, description="For each cohort; validation gets half as many.")
+    samples_per_population: int | None = Field(default=None, description="Values of T at which each is sampled.")
+    paper_steps: int | None = Field(default=None, description="Training steps of the adjusted and the plain network.")
+    universal_steps: int | None = Field(default=None, description="Training steps of the universal network.")
+    forecast_steps: int | None = Field(default=None, description="Training steps of its forecast part.")
+    start_from_shipped: bool | None = Field(
+        default=None, description="Tune the shipped weights, or train from nothing."
+    )
 
     def resolve(self) -> Experiment:
         return experiment(**self.model_dump())
@@ -37,8 +41,8 @@ class ExperimentResource(dg.ConfigurableResource):
 class WorkersResource(dg.ConfigurableResource):
     """Where the simulation runs. It has no effect on the rows."""
 
-    count: int | None = Field(None, description="Local processes; by default one for each core.")
-    scheduler: str | None = Field(None, description="A Dask scheduler's address, to use its cluster instead.")
+    count: int | None = Field(default=None, description="Local processes; by default one for each core.")
+    scheduler: str | None = Field(default=None, description="A Dask scheduler's address, to use its cluster instead.")
 
     def start(self) -> AbstractContextManager[Workers]:
         return workers(self.count, self.scheduler)

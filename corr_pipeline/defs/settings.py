@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import home
+from corr_pipeline.experiment.workers import check_count
 
 FORMAT_VERSION = 1
 Model = TypeVar("Model", bound=BaseModel)
@@ -21,7 +22,7 @@ class Settings(BaseModel):
 
     format_version: int = FORMAT_VERSION
     sizes: list[int] = []
-    max_attempts: int = Field(3, ge=1)
+    max_attempts: int = Field(default=3, ge=1)
     experiment: dict[str, Any] = {}
     workers: dict[str, Any] = {}
 
@@ -59,6 +60,7 @@ def resources(
     """Both resources, refusing an impossible experiment before any run starts."""
     built = build(ExperimentResource, experiment, source), build(WorkersResource, workers, source)
     built[0].resolve()
+    check_count(built[1].count)
     return built
 
 

@@ -5,7 +5,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -27,7 +26,7 @@ _CONNECT_SECONDS = 10
 class Workers:
     """Somewhere to run tasks. A task carries its input and returns its output, so workers need no shared storage."""
 
-    submit: Callable[[Task], Future] | None = None
+    submit: Callable[[Task], Any] | None = None  # gives a future, of the standard library or of Dask
     count: int = 1
 
     def results(self, tasks: Iterable[Task]) -> Iterator[Any]:
@@ -35,7 +34,7 @@ class Workers:
         if self.submit is None:
             yield from map(_on_one_thread, tasks)
             return
-        running: deque[Future] = deque()
+        running: deque[Any] = deque()
         for task in tasks:
             running.append(self.submit(task))
             if len(running) >= _TASKS_PER_WORKER * self.count:
@@ -44,11 +43,17 @@ class Workers:
             yield running.popleft().result()
 
 
+def check_count(count: int | None) -> None:
+    if count is not None and count < 1:
+        raise CorrPipelineError(
+            f"The count of workers must be at least 1, not {count}. Leave it out to use every core."
+        )
+
+
 @contextmanager
 def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
     """``count`` local processes (default: one a core; 1 is this process), or the Dask cluster at ``scheduler``."""
-    if count is not None and count < 1:
-        raise CorrPipelineError(f"workers must be at least 1, not {count}. Leave it out to use every core.")
+    check_count(count)
     count = count or loky.cpu_count()
     if scheduler:
         with _cluster(scheduler) as pool:

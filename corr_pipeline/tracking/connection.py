@@ -28,9 +28,10 @@ def connect() -> Iterator[MlflowClient]:
         file = database_file()
         yield _open_database(file) if file else _client()
     except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
-        remedy = "that the server is running" if is_server() else "its free space and permissions"
+        local = "Check its free space and permissions, or restore it from a backup if it is damaged"
+        remedy = "Check that the server is running" if is_server() else local
         cause = str(error).strip().partition("\n")[0]
-        raise CorrPipelineError(f"MLflow at {shown_uri()} failed: {cause}. Check {remedy}, and run again.") from error
+        raise CorrPipelineError(f"MLflow at {shown_uri()} failed: {cause}. {remedy}.") from error
 
 
 def experiment_id(client: MlflowClient) -> str:

@@ -1,5 +1,6 @@
 """Train a network inside an MLflow run, register it, and put it through the gate."""
 
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -65,7 +66,7 @@ def challenge(
         "recipe": recipe(experiment),
         **{f"test_{measure}": repr(value) for measure, value in scores.items()},
     }
-    with FileLock(home() / "mlruns" / "locks" / name):  # or of two challengers at once, the worse might land last
+    with _lock(name):  # or of two challengers at once, the worse might land last
         champion = registry.champion(client, name)
         verdict = judge(client, store, weights, champion)
         run.log_metrics(verdict.scores, f"gate_{verdict.measure}_")
@@ -86,8 +87,16 @@ def _train(kind: str, store: Store) -> Trained:
                 bar.reset(total)
             bar.update(done - bar.n)
 
-        checkpoints = home() / "mlruns" / "checkpoints"
-        return train(kind, store.experiment, store.sample_rows, progress=progress, checkpoint=checkpoints)
+        name = f"{kind}-{recipe(store.experiment)}"
+        checkpoints = home() / "mlruns" / "checkpoints" / name
+        with _lock(name):  # the same training twice at once would share its checkpoints
+            trained = train(kind, store.experiment, store.sample_rows, progress=progress, checkpoint=checkpoints)
+            shutil.rmtree(checkpoints, ignore_errors=True)
+    return trained
+
+
+def _lock(name: str) -> FileLock:
+    return FileLock(home() / "mlruns" / "locks" / name)
 
 
 def _log_baselines(client: MlflowClient, store: Store, tags: Mapping[str, str]) -> None:

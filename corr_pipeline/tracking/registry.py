@@ -67,7 +67,9 @@ def versions(client: MlflowClient, name: str) -> list[Version]:
     if (known := aliases(client, name)) is None:
         return []
     found: list[ModelVersion] = client.search_model_versions(f"name = '{name}'")
-    listed = [Version(name, int(v.version), v.source, int(v.version) == known.get(CHAMPION), v.tags) for v in found]
+    listed = [
+        Version(name, int(v.version), str(v.source), int(v.version) == known.get(CHAMPION), v.tags) for v in found
+    ]
     return sorted(listed, key=lambda version: version.number)
 
 
@@ -83,7 +85,7 @@ def register(client: MlflowClient, name: str, run_id: str, tags: dict[str, str])
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
     made = client.create_model_version(name, f"runs:/{run_id}/{MODEL_FOLDER}", run_id, tags)
-    return Version(name, int(made.version), made.source, False, tags)
+    return Version(name, int(made.version), str(made.source), False, tags)
 
 
 def download(client: MlflowClient, source: str, shown_as: str) -> Weights:

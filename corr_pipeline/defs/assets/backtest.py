@@ -14,15 +14,17 @@ from corr_pipeline.experiment.location import Location
 class BacktestConfig(dg.Config):
     """The options of ``corr-pipeline backtest``."""
 
-    file: str | None = Field(None, description="Prices or returns, relative to the state folder. Without it, no run.")
-    kind: str = Field("auto", description="auto, prices or returns.")
-    window: int = Field(250, description="Rows behind each estimate.")
-    hold: int = Field(21, description="Rows for which each portfolio is held.")
-    methods: list[str] | None = Field(None, description="By default, all.")
-    model: str | None = Field(None, description="A weights file or MLflow URI; by default the shipped weights.")
-    max_assets: int | None = Field(None, description="Hold at most so many, drawn at random.")
-    min_coverage: float = Field(1.0, description="Share of its window in which an asset must be observed.")
-    seed: int = Field(0, description="For the draw of assets and the bootstrap.")
+    file: str | None = Field(
+        default=None, description="Prices or returns, relative to the state folder. Without it, no run."
+    )
+    kind: str = Field(default="auto", description="auto, prices or returns.")
+    window: int = Field(default=250, description="Rows behind each estimate.")
+    hold: int = Field(default=21, description="Rows for which each portfolio is held.")
+    methods: list[str] | None = Field(default=None, description="By default, all.")
+    model: str | None = Field(default=None, description="A weights file or MLflow URI; by default the shipped weights.")
+    max_assets: int | None = Field(default=None, description="Hold at most so many, drawn at random.")
+    min_coverage: float = Field(default=1.0, description="Share of its window in which an asset must be observed.")
+    seed: int = Field(default=0, description="For the draw of assets and the bootstrap.")
 
 
 @dg.asset(group_name="markets", kinds={"mlflow"})

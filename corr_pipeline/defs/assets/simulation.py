@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from corr_pipeline.defs import metadata
 from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
+from corr_pipeline.estimators.base import Array
 from corr_pipeline.experiment.config import T_GRID
 from corr_pipeline.experiment.partition import Partition
 from corr_pipeline.experiment.rows import POPULATION_SCHEMA, SAMPLE_SCHEMA, SPEC_SCHEMA, records
@@ -139,7 +140,7 @@ def _summary(store: Store, partitions: Sequence[Partition], column: str) -> dict
         "n_rows_in_run": sum(partition.n_rows for partition in partitions),
         "folder": metadata.path(store.folder),
     }
-    shown = []
+    shown: list[Array] = []
     spread = partitions[:: max(len(partitions) // _SPECTRA_SHOWN, 1)]
     for partition in spread:
         firsts = (next(records(table))[column] for table in partition.read(columns=[column]))

@@ -1,0 +1,161 @@
+import signal
+import sqlite3
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import dagster as dg
+import pandas as pd
+import pytest
+
+from corr_pipeline.cli import main
+from corr_pipeline.defs.instance import open_instance
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.tracking import registry
+from corr_pipeline.tracking.connection import connect, experiment_id
+from corr_pipeline.tracking.resolve import load_model
+from corr_pipeline_tests.pipeline_support import (
+    PATIENCE,
+    alive,
+    answers,
+    family,
+    finish,
+    free_port,
+    run_tiny,
+    started,
+    tiny,
+    wait_for,
+    write_returns,
+)
+
+pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
+CHAMPION = "models:/adjusted-dae-n12@champion"
+
+
+def files(folder):
+    found = (file for file in Path(folder).rglob("*") if file.is_file())
+    return {file.relative_to(folder): file.read_bytes() for file in found}
+
+
+def test_it_shows_progress_and_says_where_the_report_is(first_run):
+    _, result = first_run
+    for step in ("population_matrices", "sample_spectra", "adjusted_dae_model"):
+        assert f"{step:<19}: 100%" in result.stderr
+    assert "Warning" not in result.stderr
+    assert "models:/adjusted-dae-n12/1 is champion" in result.stdout
+    assert result.stdout.endswith(f"n12-{tiny().fingerprint}/benchmark_report.html\n")
+
+
+def test_the_champion_cleans_a_file_of_its_size_and_refuses_another(trained, capsys):
+    for size in (12, 9):
+        write_returns(trained / f"{size}.csv", size, n_samples=20)
+    assert main(["clean", str(trained / "12.csv"), "--model", CHAMPION, "-o", str(trained / "out.parquet")]) == 0
+    assert pd.read_parquet(trained / "out.parquet").shape == (12, 12)
+    assert main(["clean", str(trained / "9.csv"), "--model", CHAMPION]) == 2
+    assert "corr-pipeline run --size 9" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "config", "message"),
+    [
+        (["--size", "9000"], None, "from 2 to"),
+        (["--size", "0"], None, "n_features"),
+        (["--seed", "-1"], None, "seed must be"),
+        (["--workers", "0"], None, "workers must be at least 1"),
+        (["--config", "absent.yaml"], None, "Cannot read absent.yaml"),
+        ([], "preset: ci", "may hold only"),
+        ([], "resources: {experiment: {config: {n_feature: 9}}}", "Unknown setting 'n_feature'"),
+        ([], "resources: {experiment: {config: {seed: many}}}", "seed in"),
+        ([], "resources: {experiment: {config: {preset: huge}}}", "Unknown preset"),
+        ([], "resources: {experiment: {config: {forecast_steps: 5}}}", "set market_populations"),
+    ],
+)
+def test_an_impossible_config_is_refused_before_anything_is_made(home, tmp_path, capsys, arguments, config, message):
+    if config:
+        (tmp_path / "run.yaml").write_text(config)
+        arguments = ["--config", str(tmp_path / "run.yaml")]
+    assert main(["run", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(home.iterdir())
+
+
+@pytest.mark.slow
+def test_two_first_runs_at_once_both_succeed_and_repeat_an_earlier_one(home, first_run):
+    with started(run_tiny(home), home) as one, started(run_tiny(home), home) as other:
+        assert (one.wait(PATIENCE), other.wait(PATIENCE)) == (0, 0)
+    assert files(home / "data") == files(first_run[0] / "data")  # rows, weights and the report's figures
+    with connect() as client:
+        assert [version.is_champion for version in registry.versions(client, "adjusted-dae-n12")] == [True, False]
+
+
+@pytest.mark.slow
+def test_kills_while_simulating_training_and_registering_lose_nothing(trained):
+    command, store = [*run_tiny(trained, seed=1), "--workers", "2"], Store(tiny(seed=1))
+    samples = Path(store.folder.path, "sample_spectra")
+    champion = load_model(CHAMPION, 12)[0].checksum()
+    models = set(trained.glob("mlruns/artifacts/*/artifacts/model"))
+
+    def kill_when(condition):
+        with started(command, trained) as run:
+            wait_for(lambda: condition(run), run, pause=0.002)
+            workers = family(run)
+            run.send_signal(signal.SIGKILL)
+            run.wait()
+            wait_for(lambda: not alive(workers))
+        for partition in store.samples.values():
+            if partition.file.exists():
+                partition.verify()
+        assert load_model(CHAMPION, 12)[0].checksum() == champion
+
+    kill_when(lambda _: list(samples.glob("*.parquet")) and list(samples.glob(".*.unfinished")))
+    finished = {file: file.stat().st_mtime_ns for file in samples.glob("*.parquet")}
+    assert 0 < len(finished) < len(store.samples)
+    assert len(pd.read_parquet(samples)) == sum(store.samples[int(file.stem)].n_rows for file in finished)
+    kill_when(lambda run: "adjusted_dae_model :   0%" in run.output())
+    kill_when(lambda _: set(trained.glob("mlruns/artifacts/*/artifacts/model")) - models)
+
+    assert f"kept {len(store.samples)} finished partitions" in finish(command, trained).stderr
+    assert {file: file.stat().st_mtime_ns for file in finished} == finished
+    assert not list(trained.rglob("*.unfinished"))
+    with open_instance() as instance, connect() as client:
+        assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE])) == 3
+        statuses = [run.info.status for run in client.search_runs([experiment_id(client)])]
+    assert statuses.count("KILLED") == 2 and "RUNNING" not in statuses
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kilobytes", "message"), [(3000, "specified.parquet (File too large)"), (8, "free space")])
+def test_a_failing_write_is_explained_and_leaves_only_whole_files(trained, kilobytes, message):
+    champion = load_model(CHAMPION, 12)[0].checksum()
+    command = " ".join(run_tiny(trained, n_features=100))
+    result = finish(["bash", "-c", f"ulimit -f {kilobytes}; exec {command}"], trained, code=2)
+    assert message in result.stderr and "Traceback" not in result.stderr
+    for file in (trained / "data").glob("n100-*/**/*.*"):
+        assert len(pd.read_parquet(file))
+    assert load_model(CHAMPION, 12)[0].checksum() == champion
+    with closing(sqlite3.connect(trained / "mlruns/mlflow.db")) as database:
+        assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+
+
+@pytest.mark.slow
+def test_a_remote_data_root_and_a_tracking_server_hold_all_the_state(home, tmp_path, first_run, monkeypatch, capsys):
+    (ftp_root := tmp_path / "ftp").mkdir()
+    (server_root := tmp_path / "server").mkdir()
+    ftp_port, port = free_port(), free_port()
+    ftp = [sys.executable, "-m", "pyftpdlib", "-i", "127.0.0.1", "-p", ftp_port, "-d", ftp_root, "-w", "-u", "me"]
+    mlflow = ["mlflow", "server", "--workers", "1", "--port", port, "--backend-store-uri", "sqlite:///mlflow.db"]
+    remote = {
+        "CORR_PIPELINE_DATA": f"ftp://me:secret@127.0.0.1:{ftp_port}/data",
+        "MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}",
+    }
+    with ExitStack() as stack:
+        stack.enter_context(started([*ftp, "-P", "secret"], server_root))
+        server = stack.enter_context(started(mlflow, server_root, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"))
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}/health"), server)
+        result = finish(run_tiny(home), home, **remote)
+        assert "secret" not in result.stdout + result.stderr
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", remote["MLFLOW_TRACKING_URI"])
+        assert load_model(CHAMPION, 12)[0].kind == "adjusted"
+        assert main(["models"]) == 0 and "champion" in capsys.readouterr().out
+    assert files(ftp_root / "data") == files(first_run[0] / "data")
+    assert not (home / "data").exists() and not (home / "mlruns/mlflow.db").exists()

@@ -1,0 +1,126 @@
+import json
+import re
+from dataclasses import fields, replace
+from pathlib import Path
+
+import dagster as dg
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from corr_pipeline import CorrPipelineError
+from corr_pipeline.definitions import defs
+from corr_pipeline.defs.assets.backtest import market_backtest
+from corr_pipeline.defs.instance import open_instance
+from corr_pipeline.defs.resources import ExperimentResource
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.tracking import publish, registry
+from corr_pipeline.tracking.connection import connect, experiment_id
+from corr_pipeline_tests.pipeline_support import ROOT, TINY, finish, tiny, write_returns
+
+pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
+
+
+def execute(job, select=None, partition=None, raise_on_error=False, **overrides):
+    config = {"resources": {"experiment": {"config": TINY | overrides}, "workers": {"config": {"count": 1}}}}
+    selection = select and [dg.AssetKey(name) for name in select]
+    return defs.resolve_job_def(job).execute_in_process(
+        config, partition_key=partition, asset_selection=selection, raise_on_error=raise_on_error
+    )
+
+
+def failed_checks(result):
+    return [check.check_name for check in result.get_asset_check_evaluations() if not check.passed]
+
+
+def tamper(partition, column, change):
+    """Rewrite a file as a faulty simulator would have: whole, under the right header, with wrong values."""
+    first, *rest = partition.read()
+    values = pa.array([change(value) for value in first[column].to_pylist()], first.schema.field(column).type)
+    with partition.writing() as write:
+        for table in (first.set_column(first.column_names.index(column), column, values), *rest):
+            write(table)
+
+
+def test_the_readmes_commands_work_as_typed(home):
+    section = (ROOT / "README.md").read_text().partition("## Run the assets with Dagster")[2]
+    commands = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
+    assert commands.count("dagster asset materialize") == 3 and '"preset": "ci"' in commands
+    finish(["bash", "-e", "-c", commands], home)
+    (folder,) = (home / "data").iterdir()
+    assert "Adjusted network" in (folder / "benchmark_report.html").read_text()
+    assert {"adjusted", "plain", "universal", "rie"} <= set(pd.read_parquet(folder / "benchmark_report.parquet").method)
+    with connect() as client:
+        assert registry.champion(client, "adjusted-dae-n20")
+
+
+def test_every_field_of_an_experiment_can_be_set():
+    assert set(ExperimentResource.model_fields) == {"preset", *(field.name for field in fields(Experiment))}
+
+
+def test_every_asset_is_described_and_shows_a_plot(trained):
+    assert all(spec.description for spec in defs.resolve_all_asset_specs())
+    with open_instance() as instance:
+        latest = instance.get_latest_materialization_events(instance.all_asset_keys())
+    shown = {key.to_user_string(): event.asset_materialization.metadata for key, event in latest.items()}
+    assert len(shown) == 7
+    assert all(metadata["plot"].value.startswith("![plot](data:image/png") for metadata in shown.values())
+    assert shown["spectrum_specs"]["n_rows"].value == Store(tiny()).specs.n_rows
+    with connect() as client:
+        run = client.get_run(shown["adjusted_dae_model"]["mlflow_run"].value.rpartition("/")[2])
+    assert run.info.run_name == "adjusted-dae-n12"
+
+
+def test_an_invalid_matrix_fails_its_check(trained):
+    tamper(Store(tiny()).populations["unit_rows"], "matrix", lambda triangle: [-0.9] * len(triangle))
+    result = execute("simulate_populations", partition="unit_rows")
+    assert not result.success and failed_checks(result) == ["matrices_are_valid"]
+
+
+def test_a_population_in_two_splits_fails_its_check(trained):
+    n_samples = tiny().plain_n_samples
+    tamper(Store(tiny()).samples[n_samples], "split", lambda split: "test" if split == "train" else "train")
+    result = execute("simulate_samples", partition=str(n_samples))
+    assert not result.success and failed_checks(result) == ["split_is_by_population"]
+
+
+def test_a_step_refuses_data_from_another_config(trained):
+    with pytest.raises(CorrPipelineError, match=r"is missing.*with the same config"):
+        execute("train_models", ["plain_dae_model"], raise_on_error=True, seed=5)
+
+
+def test_a_diverged_training_is_registered_but_blocks_the_report(trained, monkeypatch):
+    train = publish.train
+
+    def diverge(*arguments, **options):
+        result = train(*arguments, **options)
+        tensors = {name: tensor * np.nan for name, tensor in result.weights.tensors.items()}
+        return replace(result, weights=replace(result.weights, tensors=tensors))
+
+    monkeypatch.setattr(publish, "train", diverge)
+    result = execute("train_models", ["adjusted_dae_model", "benchmark_report"], paper_steps=4)
+    assert "is_finite" in failed_checks(result)
+    assert not result.asset_materializations_for_node("benchmark_report")
+    with connect() as client:
+        first, second = registry.versions(client, "adjusted-dae-n12")
+    assert first.is_champion and second.tags["verdict"] == "not finite"
+
+
+def test_the_backtest_is_logged_to_mlflow(home):
+    write_returns(home / "panel.csv", 6, n_samples=300)
+    config = {"file": "panel.csv", "window": 60, "hold": 10, "methods": ["dae", "sample"]}
+    assert dg.materialize([market_backtest], run_config={"ops": {"market_backtest": {"config": config}}}).success
+    results = json.loads((home / "data/backtests/panel.csv/backtest.json").read_text())["results"]
+    (volatility,) = (row["value"] for row in results if (row["method"], row["measure"]) == ("dae", "volatility"))
+    with connect() as client:
+        (run,) = client.search_runs([experiment_id(client)])
+        files = {Path(file.path).name for file in client.list_artifacts(run.info.run_id)}
+    assert run.data.metrics["dae/volatility"] == pytest.approx(volatility)
+    assert run.data.params["window"] == "60" and files == {"backtest.html", "backtest.json"}
+
+
+def test_the_backtest_does_nothing_without_a_file(home):
+    (event,) = dg.materialize([market_backtest]).asset_materializations_for_node("market_backtest")
+    assert "set `file`" in event.metadata["status"].value and not list(home.iterdir())

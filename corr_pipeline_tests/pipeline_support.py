@@ -1,0 +1,172 @@
+"""Fixtures and helpers for the tests that run experiments, commands and servers. Load it with ``pytest_plugins``.
+
+PYTEST_DONT_REWRITE: test modules import it before pytest loads it as a plugin.
+"""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import requests
+import yaml
+
+ROOT = Path(__file__).parents[1]
+PATIENCE = 420  # seconds: generous, because the machine may be busy
+TINY = {
+    "preset": "ci",
+    "n_features": 12,
+    "sizes": [6],
+    "paper_populations": 192,
+    "wide_populations": 6,
+    "test_populations": 12,
+    "samples_per_population": 2,
+    "paper_steps": 250,
+    "universal_steps": 2,
+}
+_STATE = ("CORR_PIPELINE_DATA", "CORR_PIPELINE_MLFLOW_UI", "DAGSTER_HOME", "MLFLOW_TRACKING_URI")
+
+
+def tiny(**overrides):
+    from corr_pipeline.experiment.config import experiment
+
+    return experiment(**TINY | overrides)
+
+
+def environment(home, **more):
+    """That of a user whose virtual environment is active and whose state is in ``home``."""
+    inherited = {name: value for name, value in os.environ.items() if name not in _STATE}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": "", "DAGSTER_DISABLE_TELEMETRY": "1"}
+    return inherited | quiet | {"CORR_PIPELINE_HOME": str(home), "PATH": path} | more
+
+
+def run_tiny(home, **overrides):
+    """The command that runs a tiny experiment in one process."""
+    file = Path(home, f"run-{len(list(Path(home).glob('run-*.yaml')))}.yaml")
+    resources = {"experiment": {"config": TINY | overrides}, "workers": {"config": {"count": 1}}}
+    file.write_text(yaml.safe_dump({"resources": resources}))
+    return ["corr-pipeline", "run", "--config", file.name]
+
+
+def finish(arguments, home, code=0, **variables):
+    """Run a command to its end in ``home``, and check its exit code."""
+    result = subprocess.run(
+        arguments, cwd=home, env=environment(home, **variables), capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert result.returncode == code, result.stdout + result.stderr
+    return result
+
+
+@contextmanager
+def started(arguments, home, cwd=None, **variables):
+    """A command in the background, whose ``output()`` is what it has printed. Nothing of it outlives the block."""
+    log = Path(home, f"output-{time.monotonic_ns()}.log")
+    with log.open("w") as file:
+        process = subprocess.Popen(
+            [str(argument) for argument in arguments],
+            cwd=cwd or home,
+            env=environment(home, **variables),
+            stdout=file,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+    process.output = log.read_text
+    try:
+        yield process
+    finally:
+        for member in family(process):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        print(process.output()[-3000:])  # pytest shows it on failure
+
+
+def family(process):
+    """A running process's descendants."""
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+    return []
+
+
+def alive(members):
+    """Those of some processes that have not ended."""
+    running = []
+    for member in members:
+        with suppress(psutil.NoSuchProcess):
+            if member.is_running() and member.status() != psutil.STATUS_ZOMBIE:
+                running.append(member)
+    return running
+
+
+def wait_for(condition, process=None, pause=0.2):
+    """The first true value of ``condition()``. Fails at once if ``process`` ends first."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert process is None or process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(pause)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def answers(url):
+    with suppress(requests.RequestException):
+        return requests.get(url, timeout=10).ok
+    return False
+
+
+def write_returns(file, n_features, n_samples=80, seed=0):
+    """Simulated returns with one common factor, as CSV."""
+    rng = np.random.default_rng(seed)
+    values = 0.01 * (rng.standard_normal((n_samples, n_features)) + rng.standard_normal((n_samples, 1)))
+    dates = pd.bdate_range("2020-01-01", periods=n_samples, name="date")
+    frame = pd.DataFrame(values, dates, [f"S{index}" for index in range(n_features)])
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_name(f".{file.name}")  # a daemon may be watching the folder
+    frame.to_csv(draft)
+    draft.rename(file)
+    return frame
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty state folder, which this process uses too."""
+    folder = tmp_path / "state folder"
+    folder.mkdir()
+    for name in _STATE:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("CORR_PIPELINE_HOME", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def first_run(tmp_path_factory):
+    """The state folder and the output of one tiny ``corr-pipeline run``."""
+    folder = tmp_path_factory.mktemp("first-run") / "where it ran"
+    folder.mkdir()
+    result = finish(run_tiny(folder), folder)
+    # No path that MLflow recorded is left, so every copy has to stand on its own, as a moved folder does.
+    return folder.rename(folder.with_name("moved")), result
+
+
+@pytest.fixture
+def trained(first_run, home):
+    """A state folder of this test's own, in which the tiny experiment has run."""
+    shutil.copytree(first_run[0], home, dirs_exist_ok=True)
+    return home

@@ -1,0 +1,211 @@
+import json
+import socket
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import requests
+
+import corr_pipeline as cp
+from corr_pipeline.cli import main
+from corr_pipeline.estimators import weights as weights_format
+from corr_pipeline.estimators.weights import shipped_weights
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.tracking import registry
+from corr_pipeline.tracking.connection import connect, experiment_id
+from corr_pipeline.tracking.publish import challenge
+from corr_pipeline.tracking.resolve import load_model
+from corr_pipeline.tracking.runs import tracked_run
+from corr_pipeline_tests.pipeline_support import answers, finish, free_port, started, tiny, wait_for, write_returns
+
+pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
+NAME = "adjusted-dae-n12"
+CHAMPION = f"models:/{NAME}@champion"
+EIGENVALUES = np.linspace(0.1, 1.9, 12)
+
+
+def enter(weights):
+    """Put weights through the gate, as a training does."""
+    with connect() as client, tracked_run(client, "challenger", {}, {}) as run:
+        return challenge(run, Store(tiny()), weights, {})[1]
+
+
+def champion(name=NAME):
+    with connect() as client:
+        return (registry.aliases(client, name) or {}).get("champion")
+
+
+def spoiled(weights, factor):
+    """A worse network: its correction is multiplied by a factor."""
+    last = {name: tensor * np.float32(factor) for name, tensor in weights.tensors.items() if name in ("3", "3.bias")}
+    return replace(weights, tensors=weights.tensors | last)
+
+
+def stored_weights(home, number=1):
+    with connect() as client:
+        run_id = client.get_model_version(NAME, str(number)).run_id
+    return home / "mlruns/artifacts" / run_id / "artifacts/model/artifacts/weights.safetensors"
+
+
+def test_networks_and_baselines_are_comparable_runs(trained):
+    with connect() as client:
+        runs = {run.info.run_name: run for run in client.search_runs([experiment_id(client)])}
+        curve = client.get_metric_history(runs[NAME].info.run_id, "validation_loss")
+    compared = [runs[name].data for name in (NAME, "rie-n12", "sample-n12")]
+    assert {data.params["fingerprint"] for data in compared} == {tiny().fingerprint}
+    network, rie, sample = (data.metrics["test_spectrum_mse"] for data in compared)
+    assert network < min(rie, sample) and rie != sample
+    assert compared[0].params["seed"] == "0" and len(curve) > 5 and curve[-1].value < curve[0].value
+
+
+def test_a_moved_folder_gives_the_trained_weights_by_any_uri(trained):
+    expected = Store(tiny()).read_weights("adjusted").checksum()
+    run_id = stored_weights(trained).parts[-5]
+    for uri in (CHAMPION, f"models:/{NAME}/1", f"models:/{NAME}/latest", f"runs:/{run_id}/model"):
+        assert load_model(uri, 12)[0].checksum() == expected
+
+
+def test_only_a_better_network_takes_the_alias_and_it_can_be_moved_back(trained, capsys):
+    good = Store(tiny()).read_weights("adjusted")
+    assert enter(good).reason == "did not beat version 1"
+    assert enter(spoiled(good, -5)).reason == "did not beat the RIE"
+    assert champion() == 1
+    assert main(["models", "--rollback", NAME, "--to", "3"]) == 0
+    assert enter(good).reason == "beat the RIE and version 3"
+    assert champion() == 4
+
+    assert main(["models", "--rollback", NAME]) == 0
+    assert champion() == 3
+    capsys.readouterr()
+    assert main(["models", "--size", "12"]) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith(NAME)]
+    assert [line[1] for line in lines] == ["1", "2", "3", "4"] and lines[2][2] == "champion"
+    assert lines[0][2:4] == ["12", "12-24"] and 0 < float(lines[0][4]) < 1
+
+
+def test_a_non_finite_network_is_never_champion_even_by_hand(trained, capsys):
+    assert enter(spoiled(Store(tiny()).read_weights("adjusted"), np.nan)).reason == "not finite"
+    assert main(["models", "--rollback", NAME, "--to", "2"]) == 2
+    assert "not finite" in capsys.readouterr().err and champion() == 1
+
+
+def test_the_universal_network_must_beat_the_shipped_weights(trained):
+    verdict = enter(shipped_weights())
+    assert not verdict.promoted and verdict.reason == "did not beat the shipped weights"
+
+
+def test_the_registry_gives_the_champion_for_the_size_or_falls_back(trained):
+    assert main(["models", "--rollback", "universal-dae-n12", "--to", "1"]) == 0
+    returns = write_returns(trained / "returns.csv", 12)
+    cleaned = cp.clean(returns, model="registry")
+    assert "Used the model models:/universal-dae-n12/1." in cleaned.notes
+    tuned = cp.clean(returns, model=Store(tiny()).weights_file("universal").path)
+    np.testing.assert_array_equal(cleaned.eigenvalues, tuned.eigenvalues)
+
+    fallback = cp.clean(returns.iloc[:, :7], model="registry")
+    assert any("N = 7" in note and "shipped" in note for note in fallback.notes)
+    np.testing.assert_array_equal(fallback.eigenvalues, cp.clean(returns.iloc[:, :7]).eigenvalues)
+
+
+def test_looking_in_an_empty_folder_creates_nothing(home, capsys):
+    assert load_model("registry", 12)[0] is None
+    with pytest.raises(cp.CorrPipelineError, match=r"no MLflow store.*corr-pipeline run"):
+        load_model(CHAMPION, 12)
+    assert main(["models"]) == 0 and "No models" in capsys.readouterr().out
+    assert not list(home.iterdir())
+
+
+def test_a_wrong_name_is_explained(trained, capsys):
+    for uri, message in [
+        ("models:/adjusted-dae-n13@champion", f"no registered model.*{NAME}"),
+        (f"models:/{NAME}@best", "has no @best"),
+        (f"models:/{NAME}/9", "has no version 9"),
+        (f"models:/{NAME}", "Write models:/NAME@champion"),
+        ("runs:/0123/model", "0123"),
+    ]:
+        with pytest.raises(cp.CorrPipelineError, match=message):
+            load_model(uri, 12)
+    for arguments, message in [([NAME], "no earlier champion"), (["x' OR '1"], "no registered model")]:
+        assert main(["models", "--rollback", *arguments]) == 2
+        assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("fault", ["damaged", "missing"])
+def test_a_broken_champion_is_explained_and_the_next_training_replaces_it(trained, fault):
+    file = stored_weights(trained)
+    file.write_bytes(file.read_bytes()[:-4] + b"\0\0\0\1") if fault == "damaged" else file.unlink()
+    with pytest.raises(cp.CorrPipelineError, match=f"{NAME}/1 are {fault}.*--rollback"):
+        load_model(CHAMPION, 12)
+    assert enter(Store(tiny()).read_weights("adjusted")).promoted
+
+
+def test_a_champion_of_a_newer_format_is_not_replaced(trained, monkeypatch):
+    weights = Store(tiny()).read_weights("adjusted")
+    with monkeypatch.context() as patch:
+        patch.setattr(weights_format, "FORMAT_VERSION", weights_format.FORMAT_VERSION + 1)
+        stored_weights(trained).write_bytes(weights.to_bytes())
+    with pytest.raises(cp.CorrPipelineError, match="Upgrade"):
+        enter(weights)
+    assert champion() == 1
+
+
+def test_a_store_whose_creation_was_killed_is_made_again(home):
+    (home / "mlruns").mkdir()
+    (home / "mlruns/mlflow.db").write_bytes(b"half of a database")
+    (home / "mlruns/mlflow.db.creating").touch()
+    with connect() as client:
+        assert registry.model_names(client) == []
+
+
+def test_a_damaged_store_is_explained_and_left_as_it_is(home):
+    (home / "mlruns").mkdir()
+    (home / "mlruns/mlflow.db").write_bytes(b"half of a database")
+    with pytest.raises(cp.CorrPipelineError, match=r"not a database.*backup"):
+        load_model(CHAMPION, 12)
+    assert (home / "mlruns/mlflow.db").read_bytes() == b"half of a database"
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_server_is_a_clear_error_without_the_password(home, monkeypatch, capsys, listening):
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
+        address = f"127.0.0.1:{held.getsockname()[1]}"
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://someone:secret@{address}")
+        assert main(["run", "--preset", "ci"]) == 2
+    assert f"Cannot reach the MLflow tracking server at http://{address}." in capsys.readouterr().err
+    assert not (home / "data").exists()
+
+
+def test_pyfunc_loads_the_champion_in_a_new_process_without_pickle(trained):
+    assert not [file for file in stored_weights(trained).parents[1].rglob("*") if file.suffix in (".pkl", ".pt")]
+    script = f"""
+import sys, mlflow.pyfunc, pandas
+model = mlflow.pyfunc.load_model({CHAMPION!r})
+assert model.metadata.get_input_schema().input_names() == ["eigenvalues", "n_samples"]
+print(model.predict(pandas.DataFrame({{"eigenvalues": [{EIGENVALUES.tolist()}], "n_samples": [20]}})).spectrum[0])
+assert "torch" not in sys.modules
+"""
+    output = finish([sys.executable, "-c", script], trained, MLFLOW_TRACKING_URI="sqlite:///mlruns/mlflow.db").stdout
+    np.testing.assert_allclose(json.loads(output), cp.clean_spectrum(EIGENVALUES, 20, model=CHAMPION).spectrum)
+
+
+@pytest.mark.slow
+def test_mlflow_serves_a_model(trained):
+    uri, port = "models:/universal-dae-n12/1", free_port()
+    expected = cp.clean_spectrum(EIGENVALUES, 20, model=uri)
+    serve = ["mlflow", "models", "serve", "-m", uri, "--env-manager", "local", "--port", port]
+    with started(serve, trained, MLFLOW_TRACKING_URI="sqlite:///mlruns/mlflow.db") as server:
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}/ping"), server)
+
+        def post(n_samples):
+            rows = [{"eigenvalues": EIGENVALUES.tolist(), "n_samples": n_samples}]
+            return requests.post(f"http://127.0.0.1:{port}/invocations", json={"dataframe_records": rows}, timeout=60)
+
+        served, refused = pd.DataFrame(post(20).json()["predictions"]), post(-1)
+    for name in ("spectrum", "eigenvalues", "spectrum_low", "spectrum_high"):
+        np.testing.assert_allclose(served[name][0], getattr(expected, name), rtol=1e-5)
+    assert refused.status_code == 400 and "n_samples" in refused.text
