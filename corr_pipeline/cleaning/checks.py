@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from corr_pipeline.cleaning.arrays import as_table
+from corr_pipeline.cleaning.forecast import history
 from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
@@ -114,6 +115,9 @@ def check_panel(data: Any, forecast: bool, notes: Notes) -> Panel:
     if len(values) < 3 or not values.size:
         raise CorrPipelineError(f"At least 3 rows and 1 column are needed, and the data's shape is {values.shape}.")
     values, index = _in_time_order(values, index, forecast, notes)
+    if forecast and len(values) > (recent := history(values.shape[1])):
+        notes.add(f"The forecast uses the last {recent} of the {len(values)} rows.")
+        values, index = values[-recent:], None if index is None else index[-recent:]
     low, high = values.min(axis=0), values.max(axis=0)
     has_gaps = not (np.isfinite(low).all() and np.isfinite(high).all())
     if has_gaps:
@@ -146,15 +150,3 @@ def check_panel(data: Any, forecast: bool, notes: Notes) -> Panel:
     unit = np.where((magnitude > 1e50) | (magnitude < 1e-50), magnitude, 1.0)  # squares must not overflow
     has_gaps = bool(counts[columns.kept].min() < len(values))
     return Panel(values / unit if np.any(unit != 1) else values, unit, has_gaps, columns)
-
-
-def note_twins(rows: Array, columns: Columns, notes: Notes) -> None:
-    """Name perfectly correlated series. They have equal projections on any one direction, so no N x N is needed."""
-    projection = np.abs(np.sin(np.arange(1.0, len(rows) + 1) ** 2) @ rows)
-    order = np.argsort(projection)
-    pairs = [sorted(order[k : k + 2]) for k in np.flatnonzero(np.diff(projection[order]) < 1e-6)]
-    twins = sorted((a, b) for a, b in pairs if abs(rows[:, a] @ rows[:, b]) > 1 - 1e-10)
-    if twins:
-        listed = "; ".join(f"{name(columns.names, a)} and {name(columns.names, b)}" for a, b in twins[:10])
-        more = f"; and {len(twins) - 10} more pairs" if len(twins) > 10 else ""
-        notes.warn(f"Twin series, perfectly correlated, were kept: {listed}{more}. Drop one of each before inverting.")

@@ -1,6 +1,6 @@
 """Cleaning complete observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from corr_pipeline.cleaning.checks import Columns
 from corr_pipeline.cleaning.decomposition import Decomposition, decompose
@@ -14,11 +14,15 @@ from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
 
 @dataclass(frozen=True)
 class Fit:
-    """An estimate on a sample's eigenvectors. ``extra`` is variance that they leave out: see ``Factored``."""
+    """An estimate on a sample's eigenvectors.
+
+    ``extra`` is variance that they leave out (see ``Factored``), and ``inflation`` multiplies the standard deviations.
+    """
 
     decomposition: Decomposition
     estimate: Estimate
     extra: Array | float = 0.0
+    inflation: Array | float = 1.0
 
     def correlation(self) -> Factored:
         return Factored.correlation(self.decomposition, self.estimate.eigenvalues, self.extra)
@@ -32,6 +36,10 @@ class Fit:
         """``moments`` are the means and standard deviations; ``counts`` are T and the effective T."""
         estimate = self.estimate
         notes.add(*estimate.notes)
+        if len(columns.kept) == 1:
+            notes.add("There is only one series, so there is no correlation to clean.")
+        elif counts[0] <= len(columns.kept):
+            notes.add(f"With {counts[0]} observations of {len(columns.kept)} series, the sample matrix is singular.")
         return Cleaned(
             spectrum=estimate.spectrum,
             spectrum_low=estimate.spectrum_low,
@@ -45,7 +53,7 @@ class Fit:
             kept=columns.kept,
             dropped=columns.dropped,
             location=moments[0],
-            scale=moments[1],
+            scale=moments[1] * self.inflation,
             effective_n_samples=counts[1],
             _cleaned=self.correlation(),
             _sample=self.sample_correlation(),
@@ -57,3 +65,18 @@ def fit_rows(rows: Array, estimator: Estimator) -> Fit:
     decomposition = decompose(rows)
     sample = Sample(decomposition.eigenvalues, len(rows), rows, weigh_evidence(rows, decomposition))
     return Fit(decomposition, shrink(sample, estimator))
+
+
+def fit_forecast(rows: Array, estimator: Estimator, stretch: Array, effective_share: float) -> Fit:
+    """Clean standardised rows that ``forecast.prepare`` made, of which ``effective_share`` count.
+
+    The cleaning's diagonal is kept, since the variances are as much an estimate of the future as the correlations.
+    """
+    rows = rows * stretch
+    decomposition = decompose(rows)
+    n_samples = len(rows) * effective_share
+    if rows.shape[1] > 0.8 * n_samples:  # formulas near q = 1 must match the matrix's true rank
+        n_samples = len(rows)
+    sample = Sample(decomposition.eigenvalues, n_samples, rows, weigh_evidence(rows, decomposition), forecast=True)
+    fit = Fit(decomposition, shrink(sample, estimator))
+    return replace(fit, inflation=1 / (stretch * fit.correlation().scale))

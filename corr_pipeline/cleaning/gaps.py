@@ -62,8 +62,8 @@ def _moved(estimate: Estimate, eigenvalues: Array, widening: float) -> Estimate:
     ratio /= np.mean(estimate.spectrum * ratio)
     spectrum = np.maximum(estimate.spectrum, FLOOR)
     low, high = (
-        None if edge is None else np.sort(spectrum * ratio * (edge / spectrum) ** widening * ratio ** (side * 0.0))
-        for edge, side in ((estimate.spectrum_low, -1), (estimate.spectrum_high, 1))
+        None if edge is None else np.sort(spectrum * ratio * (edge / spectrum) ** widening)
+        for edge in (estimate.spectrum_low, estimate.spectrum_high)
     )
     return Estimate(eigenvalues, np.sort(spectrum * ratio), low, high, estimate.notes)
 
@@ -75,7 +75,7 @@ def _with_unexplained(fit: Fit, spread: Array, unexplained: Array, widening: flo
     values, vectors = np.linalg.eigh(sample * scale)
     decomposition = Decomposition(np.maximum(values, 0), vectors)
     eigenvalues = np.maximum(decomposition.variances(cleaned * scale), FLOOR)
-    return Fit(decomposition, _moved(fit.estimate, eigenvalues, widening))
+    return replace(fit, decomposition=decomposition, estimate=_moved(fit.estimate, eigenvalues, widening))
 
 
 def fit_with_gaps(
@@ -113,8 +113,8 @@ def fit_with_gaps(
 
     shared = shared_observations(gaps.missing)
     notes.add(
-        f"{gaps.missing.mean():.1%} of the cells are missing. All observed values were used; "
-        f"a pair of series shares {shared:.0f} of the {len(values)} rows on average."
+        f"Missing cells: {gaps.missing.sum():,} of {values.size:,}. All observed values were used; "
+        f"a pair of series shares {int(shared)} of the {len(values)} rows on average."
     )
     widening = np.sqrt(len(values) / max(shared, len(values) / 25))
     if exact:
@@ -122,6 +122,5 @@ def fit_with_gaps(
     else:
         notes.add(f"At this size, the gaps were estimated from the {loadings.shape[1]} leading factors alone.")
         extra = lacking / spread**2
-        kept = np.mean(1 / (1 + extra))
-        fit = replace(fit, extra=extra, estimate=_moved(fit.estimate, fit.estimate.eigenvalues, widening * kept))
+        fit = replace(fit, extra=extra, estimate=_moved(fit.estimate, fit.estimate.eigenvalues, widening))
     return fit, location + unit * mean, unit * np.sqrt(variance)

@@ -67,6 +67,9 @@ def check_matrix(matrix: Any, notes: Notes) -> Matrix:
     values = values[np.ix_(columns.kept, columns.kept)]
     _refuse_worst(~np.isfinite(values), 0, columns.names, "is missing or infinite. Clean the observations instead.")
     scale = np.sqrt(np.diag(values))
+    digits = next((d for d in range(1, 5) if np.array_equal(values, values.round(d))), None)
+    if digits and np.all(scale == 1) and len(np.unique(values)) > 2:
+        notes.add(f"The matrix is rounded to {digits} decimal(s), which blurs its least eigenvalues.")
     if np.abs(scale**2 - 1).max() > _ROUNDING:
         notes.add("The matrix is a covariance: its correlations were cleaned, and its variances kept.")
     elif np.abs(scale - 1).max() > 1e-6:

@@ -5,29 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from corr_pipeline.cleaning.checks import Panel, check_panel, note_twins
+from corr_pipeline.cleaning.checks import Panel, check_panel
 from corr_pipeline.cleaning.decomposition import standardise
-from corr_pipeline.cleaning.fit import fit_rows
+from corr_pipeline.cleaning.fit import fit_forecast, fit_rows
+from corr_pipeline.cleaning.forecast import prepare
 from corr_pipeline.cleaning.gaps import fit_with_gaps, shared_observations
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.result import Cleaned
+from corr_pipeline.cleaning.weak_spots import note_weak_spots
 from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.weights import Weights
 
 
 def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bool, notes: Notes) -> Cleaned:
     values, estimate = panel.values, estimator(method, weights)
+    note_weak_spots(panel, notes)
+    effective = shared_observations(np.isnan(values)) if panel.has_gaps else float(len(values))
+    fit_complete, day_weights, means = partial(fit_rows, estimator=estimate), np.ones(len(values)), None
+    if forecast:
+        prepared, means = prepare(values), np.nanmean(values, axis=0)
+        values, day_weights = prepared.values if panel.has_gaps else prepared.weighted(), prepared.weights
+        effective *= prepared.effective_share
+        # The network reads the weights from the rows themselves. A formula has to be told.
+        share = 1.0 if method == "dae" else prepared.effective_share
+        fit_complete = partial(fit_forecast, estimator=estimate, stretch=prepared.stretch, effective_share=share)
     if panel.has_gaps:
-        note_twins(standardise(np.nan_to_num(values - np.nanmean(values, axis=0)))[0], panel.columns, notes)
-        fit, location, scale = fit_with_gaps(values, np.ones(len(values)), partial(fit_rows, estimator=estimate), notes)
-        effective = shared_observations(np.isnan(values))
+        fit, location, scale = fit_with_gaps(values, day_weights, fit_complete, notes)
     else:
         rows, location, scale = standardise(values)
-        note_twins(rows, panel.columns, notes)
-        fit, effective = fit_rows(rows, estimate), float(len(values))
-    return fit.result(
-        method, panel.columns, (location * panel.unit, scale * panel.unit), (len(values), effective), notes
-    )
+        fit = fit_complete(rows)
+    moments = (location if means is None else means) * panel.unit, scale * panel.unit
+    return fit.result(method, panel.columns, moments, (len(values), effective), notes)
 
 
 def clean_observations(

@@ -28,6 +28,7 @@ def shrink(sample: Sample, estimator: Estimator) -> Estimate:
     if n_floored := np.count_nonzero(eigenvalues < FLOOR):
         notes.append(
             f"The estimate is singular in {n_floored} direction(s). Their eigenvalues were raised to {FLOOR:g} to keep "
-            "the matrix definite, and its inverse is unreliable along them."
+            "the matrix definite, and its inverse is unreliable along them. Some series are combinations of others, "
+            "n_samples is overstated, or the method needs more observations than series."
         )
     return replace(estimate, eigenvalues=np.maximum(eigenvalues, FLOOR), notes=(*notes, *estimate.notes))

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 from numpy.random import Generator
 
+from corr_pipeline.cleaning.forecast import history
 from corr_pipeline.experiment.config import T_GRID, Experiment
 from corr_pipeline.simulation.draws import log_uniform
 from corr_pipeline.simulation.families import FAMILIES
@@ -61,7 +62,10 @@ def _n_samples(experiment: Experiment, cohort: str, split: str, n_features: int,
         others = [t for t in experiment.paper_n_samples if t != experiment.plain_n_samples]
         return {experiment.plain_n_samples, *rng.permutation(others)[: max(wanted - 1, 1)].tolist()}
     if cohort == "market":
-        targets = [log_uniform(rng, *((20, 1300) if rng.random() < 0.3 else (100, 520))) for _ in range(wanted)]
+        longest = history(n_features)
+        targets = [
+            min(log_uniform(rng, 8 if rng.random() < 0.25 else 90, 1.2 * longest), longest) for _ in range(wanted)
+        ]
     else:
         ranges = rng.choice(list(_Q_RANGES), wanted, p=list(_Q_RANGES.values()))
         longest = max(_MOST_CELLS / n_features, min(4 * n_features, 2000))

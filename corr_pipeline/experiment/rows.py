@@ -10,10 +10,12 @@ from numpy.random import Generator
 
 from corr_pipeline.cleaning.decomposition import decompose, standardise
 from corr_pipeline.cleaning.evidence import weigh_evidence
+from corr_pipeline.cleaning.forecast import prepare
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.plan import Batch, stream
 from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.sampling import NOISE_MODELS
 from corr_pipeline.simulation.spectra import draw_spectrum
 
@@ -35,7 +37,6 @@ SAMPLE_SCHEMA = pa.schema(
         *_KEY,
         ("n_samples", pa.int32()),
         ("noise", pa.string()),
-        ("effective_n_samples", pa.float64()),  # below n_samples where rows are weighted
         ("sample", _VECTOR),
         ("spectrum", _VECTOR),
         ("oracle", _VECTOR),
@@ -107,6 +108,18 @@ def _draw(experiment: Experiment, population: Mapping[str, Any], matrix: Array, 
     return noise, standardise(NOISE_MODELS[noise](rng, matrix, n_samples))[0]
 
 
+def _market(
+    experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int
+) -> tuple[Array, Array]:
+    """Rows as a forecast prepares them, and the future's covariance in their units, at the same trace."""
+    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+    returns, future = drifting(rng, matrix, n_samples)
+    prepared = prepare(returns)
+    rows, _, scale = standardise(prepared.weighted())
+    future *= np.outer(prepared.stretch / scale, prepared.stretch / scale)
+    return rows * prepared.stretch, future / np.diag(future).mean()
+
+
 def observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Array:
     """Redraw the standardised observations behind a sample row of the paper or wide cohort, from a population row."""
     matrix = unpack_matrix(np.asarray(population["matrix"]), population["n_features"])
@@ -115,14 +128,17 @@ def observations(experiment: Experiment, population: Mapping[str, Any], n_sample
 
 def _sample_row(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> dict[str, Any]:
     matrix = unpack_matrix(population["matrix"], population["n_features"])
-    noise, rows = _draw(experiment, population, matrix, n_samples)
+    if population["cohort"] == "market":
+        noise, (rows, matrix) = "drifting", _market(experiment, population, matrix, n_samples)
+        population = {**population, "spectrum": np.linalg.eigvalsh(matrix)}
+    else:
+        noise, rows = _draw(experiment, population, matrix, n_samples)
     decomposition = decompose(rows)
     evidence = weigh_evidence(rows, decomposition)
     return {
         **population,
         "n_samples": n_samples,
         "noise": noise,
-        "effective_n_samples": n_samples,
         "sample": decomposition.eigenvalues,
         "oracle": decomposition.variances(matrix),
         "evidence": None if evidence is None else evidence.astype(np.float32).ravel(),
@@ -138,4 +154,4 @@ def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: int) -
 def as_sample(row: Mapping[str, Any]) -> Sample:
     """What an estimator may see of a sample row."""
     evidence = None if row["evidence"] is None else np.reshape(row["evidence"], (row["n_features"], -1))
-    return Sample(np.asarray(row["sample"]), row["effective_n_samples"], None, evidence, row["cohort"] == "market")
+    return Sample(np.asarray(row["sample"]), row["n_samples"], None, evidence, row["cohort"] == "market")

@@ -51,3 +51,38 @@ def turbulent(rng: Generator, population: Array, n_samples: int) -> Array:
     own = rng.standard_normal(names) * _volatility(rng, names, rng.uniform(0.1, 0.4), log_uniform(rng, 10, 150))
     own *= _jumpy(rng, names, log_uniform(rng, 0.005, 0.04), rng.uniform(2, 6))
     return common * (factor @ loadings.T + own @ root)
+
+
+def drifting(rng: Generator, population: Array, n_samples: int) -> tuple[Array, Array]:
+    """Returns of a market whose structure drifts as well, and the true covariance of the ``HORIZON`` days after them.
+
+    On top of the turbulence, loadings wander from month to month, and themes that bind a few names flare and fade.
+    """
+    loadings, root = _split(population)
+    (n_features, n_factors), n_days = loadings.shape, n_samples + HORIZON
+    n_themes, n_months = 2 + n_features // 4, -(-n_days // HORIZON)
+    common = _volatility(rng, (n_days, 1), rng.uniform(0.1, 0.3), log_uniform(rng, 15, 100))
+    factor = common * _volatility(rng, (n_days, n_factors), rng.uniform(0.15, 0.4), log_uniform(rng, 10, 80))
+    theme = common * _volatility(rng, (n_days, n_themes), rng.uniform(0.3, 0.7), log_uniform(rng, 15, 120))
+    own = common * _volatility(rng, (n_days, n_features), rng.uniform(0.12, 0.3), log_uniform(rng, 15, 200))
+    members = rng.random((n_features, n_themes)) < log_uniform(rng, 0.1, 0.6)
+    themes = members * rng.standard_normal(members.shape) * np.diag(root)[:, None]
+    themes *= np.sqrt(rng.uniform(0.05, 0.3) / max(members.sum(axis=1).mean(), 1))
+
+    reach = np.sqrt(np.mean(loadings**2, axis=0)) * np.r_[rng.uniform(0.1, 0.25), rng.uniform(0.2, 0.8, n_factors - 1)]
+    wander = _autoregression(rng, (n_months, loadings.size), log_uniform(rng, 4, 24))
+    monthly = loadings + reach * wander.reshape(n_months, *loadings.shape)
+    month = n_months - 1 - np.arange(n_days)[::-1] // HORIZON
+
+    def shocks(volatility: Array) -> Array:
+        return rng.standard_normal(volatility[:n_samples].shape) * volatility[:n_samples]
+
+    factor_returns = shocks(factor) * _jumpy(rng, (n_samples, n_factors), 0.03, rng.uniform(1.5, 3.5))
+    own_returns = shocks(own) * _jumpy(rng, (n_samples, n_features), log_uniform(rng, 0.01, 0.05), rng.uniform(2.5, 6))
+    own_returns *= _volatility(rng, (n_samples, n_features), rng.uniform(0.2, 0.5), memory=1)
+    returns = np.einsum("tk,tik->ti", factor_returns, monthly[month[:n_samples]])
+    returns += shocks(theme) @ themes.T + own_returns @ root
+    returns *= _jumpy(rng, (n_samples, 1), 0.02, rng.uniform(1, 2.5))
+    sources = ((monthly[-1], factor), (themes, theme), (root, own))
+    future = np.hstack([part * np.sqrt(np.mean(volatility[n_samples:] ** 2, axis=0)) for part, volatility in sources])
+    return returns, future @ future.T
