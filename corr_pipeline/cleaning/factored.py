@@ -41,6 +41,12 @@ class Factored:
         scale = self.scale[positions] * scale
         return _symmetric(self.base[positions], self.vectors[positions], self.values, scale)
 
+    def variances(self) -> Array:
+        """u'Mu for each of V's columns u, after the mean of that over the other directions, for a unit diagonal."""
+        (n, rank), scaled = self.vectors.shape, self.vectors * self.scale[:, None]
+        along = self.base @ scaled**2 + self.values @ (self.vectors.T @ scaled) ** 2
+        return np.concatenate([np.full(n - rank, (n - along.sum()) / max(n - rank, 1)), along])
+
     @cached_property
     def _inverse(self) -> tuple[Array, Array, Array]:
         """Without S, the inverse is diag(a) + U K U'. This is a, U and K, or K's diagonal."""

@@ -79,4 +79,4 @@ def fit_forecast(rows: Array, estimator: Estimator, stretch: Array, effective_sh
         n_samples = len(rows)
     sample = Sample(decomposition.eigenvalues, n_samples, rows, weigh_evidence(rows, decomposition), forecast=True)
     fit = Fit(decomposition, shrink(sample, estimator))
-    return replace(fit, inflation=1 / (stretch * fit.correlation().scale))
+    return replace(fit, inflation=fit.sample_correlation().scale / fit.correlation().scale)

@@ -19,8 +19,8 @@ from corr_pipeline.estimators.base import Array, Estimate
 
 _MOST_FACTORS = 30
 _TOLERANCE = 5e-4  # of the filled cells' movement in a round, in standard deviations
-_ROUNDS = (5, 60)
-_WORK = 6e10  # in rough floating-point operations: a couple of seconds
+_ROUNDS = (3, 60)
+_WORK = 4e10  # in rough floating-point operations: a couple of seconds
 
 
 def shared_observations(missing: np.ndarray) -> float:
@@ -30,14 +30,19 @@ def shared_observations(missing: np.ndarray) -> float:
 
 
 def _schedule(gaps: Gaps) -> tuple[bool, int]:
-    """Whether exact conditional means are affordable, and how many rounds are. It depends on the gaps alone."""
+    """Whether exact conditional means are affordable, and how many rounds to run. It depends on the gaps alone.
+
+    Filled cells agree perfectly with the matrix that filled them, so rounds also entrench its noise: run to the end,
+    EM fits a short series exactly. It is allowed as many rounds as the shortest has observations for each series.
+    """
     n_samples, n_features = gaps.missing.shape
     rank = min(n_samples, n_features)
     cleaning = 6.0 * n_samples * n_features * rank + 12.0 * rank**3 + 600.0 * n_samples * n_features + 1e8
     filling = sum(4.0 * len(columns) ** 3 + 600.0 * len(columns) ** 2 + 1e6 for _, columns in gaps.patterns)
     filling += 4.0 * n_features**3
     exact = filling < max(_WORK / _ROUNDS[0], cleaning)
-    return exact, int(np.clip(_WORK / (cleaning + exact * filling), *_ROUNDS))
+    affordable, safe = _WORK / (cleaning + exact * filling), np.sum(~gaps.missing, axis=0).min() / n_features
+    return exact, int(np.clip(min(affordable, safe), *_ROUNDS))
 
 
 def _leading_factors(decomposition: Decomposition, eigenvalues: Array, scale: Array) -> Array:
@@ -88,6 +93,9 @@ def fit_with_gaps(
     exact, rounds = _schedule(gaps)
     loadings = _first_factors(completed, gaps)
     mean, own, precision = np.zeros(len(unit)), 1 - np.sum(loadings**2, axis=1), None
+    # A column's noise sits in its observed cells alone. Stretching it back makes the noise alike in every column.
+    stretch = np.maximum(np.mean(~gaps.missing, axis=0), 0.05) ** -0.5
+    stretch /= np.sqrt(np.mean(stretch**2))
     for _ in range(rounds):
         before = completed[gaps.missing]
         deviations = np.where(gaps.missing, 0, completed - mean)
@@ -100,7 +108,7 @@ def fit_with_gaps(
         completed += mean
         mean = completed.mean(axis=0)
         rows, _, spread = standardise((completed - mean) * np.sqrt(len(values) * gaps.shares)[:, None])
-        fit = fit_rows(rows)
+        fit = fit_rows(rows * stretch)
         variance = spread**2 + lacking
         if precision is not None and np.std(completed[gaps.missing] - before) < _TOLERANCE:
             break
@@ -121,6 +129,7 @@ def fit_with_gaps(
         fit = _with_unexplained(fit, spread, unexplained, widening)
     else:
         notes.add(f"At this size, the gaps were estimated from the {loadings.shape[1]} leading factors alone.")
-        extra = lacking / spread**2
-        fit = replace(fit, extra=extra, estimate=_moved(fit.estimate, fit.estimate.eigenvalues, widening))
+        fit = replace(fit, extra=lacking / spread**2)
+        moved = _moved(fit.estimate, fit.correlation().variances(), widening)
+        fit = replace(fit, estimate=replace(moved, eigenvalues=fit.estimate.eigenvalues))
     return fit, location + unit * mean, unit * np.sqrt(variance)
