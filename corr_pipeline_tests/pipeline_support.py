@@ -4,6 +4,7 @@ PYTEST_DONT_REWRITE: test modules import it before pytest loads it as a plugin.
 """
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -48,6 +49,12 @@ def environment(home, **more):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": "", "DAGSTER_DISABLE_TELEMETRY": "1"}
     return inherited | quiet | {"CORR_PIPELINE_HOME": str(home), "PATH": path} | more
+
+
+def documented(page, heading):
+    """The first shell block under a heading of the README or the docs."""
+    section = (ROOT / page).read_text().split(f"\n## {heading}\n")[1]
+    return re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
 
 
 def run_tiny(home, **overrides):

@@ -18,7 +18,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("--preset", choices=PRESETS, help="the size of the experiment (default: default)")
     add("--size", type=int, metavar="N", help="the number of series to train for (default: the preset's)")
-    add("--seed", type=int, help="decides the data and the training (default: 0)")
+    add("--seed", type=int, help="decides the data and the training (default: the preset's)")
     add("--workers", type=int, metavar="COUNT", help="processes that simulate (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="simulate on this Dask scheduler's cluster instead")
     add("--config", type=Path, metavar="FILE", help="a Dagster run config; the options above override it")

@@ -1,17 +1,18 @@
 """What the daemon does unasked: train the sizes that need it, and clean the inbox."""
 
 import hashlib
+from itertools import takewhile
 
 import dagster as dg
 
 from corr_pipeline.defs import inbox
-from corr_pipeline.defs.instance import fail_abandoned_runs
+from corr_pipeline.defs.instance import SIZE_TAG, fail_abandoned_runs
 from corr_pipeline.defs.jobs import clean_inbox, run_config, run_experiment
 from corr_pipeline.defs.settings import Settings, read_settings, resources, settings_file
 from corr_pipeline.experiment.config import LARGEST_SIZE
 
-SIZE_TAG = "corr_pipeline/size"
 RECIPE_TAG = "corr_pipeline/recipe"
+_CLEANING_ATTEMPTS = 3
 
 
 @dg.schedule(job=run_experiment, cron_schedule="* * * * *", default_status=dg.DefaultScheduleStatus.RUNNING)
@@ -32,9 +33,8 @@ def _consider(instance: dg.DagsterInstance, settings: Settings, size: int) -> dg
 
     if not 2 <= size <= LARGEST_SIZE:
         return f"only sizes from 2 to {LARGEST_SIZE} are trained"
-    runs = instance.get_runs(dg.RunsFilter(job_name=run_experiment.name, tags={SIZE_TAG: str(size)}))
-    by_hand = instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags={"n_features": str(size)}))
-    if by_hand or not all(run.is_finished for run in runs):
+    runs = instance.get_runs(dg.RunsFilter(tags={SIZE_TAG: str(size)}))  # those started by hand too
+    if not all(run.is_finished for run in runs):
         return "being trained"
     experiment, workers = resources({**settings.experiment, "n_features": size}, settings.workers, settings_file())
     if (need := need_for_training(experiment.resolve())) is None:
@@ -52,7 +52,7 @@ def _consider(instance: dg.DagsterInstance, settings: Settings, size: int) -> dg
 
 @dg.sensor(job=clean_inbox, minimum_interval_seconds=20, default_status=dg.DefaultSensorStatus.RUNNING)
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-    """Clean the inbox when one of its files, or the champion for one of their sizes, has changed."""
+    """Clean the inbox when one of its files, or the champion for one of their sizes, has changed, or a run was killed."""
     if not (files := inbox.files()):
         return dg.SkipReason("The inbox is empty.")
     from corr_pipeline.tracking.resolve import best_champion
@@ -60,9 +60,12 @@ def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.Skip
     champions = {size: best_champion(size) for size in set(map(inbox.usable_size, files))}
     state = [(file.name, inbox.signature(file)) for file in files], sorted(v.uri for v in champions.values() if v)
     digest = hashlib.sha256(ascii(state).encode()).hexdigest()
-    if digest == context.cursor:
-        return dg.SkipReason("Nothing has changed.")
-    if not all(run.is_finished for run in context.instance.get_runs(dg.RunsFilter(job_name=clean_inbox.name), limit=1)):
+    fail_abandoned_runs(context.instance)
+    latest = context.instance.get_runs(dg.RunsFilter(job_name=clean_inbox.name), limit=_CLEANING_ATTEMPTS)
+    if latest and not latest[0].is_finished:
         return dg.SkipReason("The last cleaning is still running.")
+    failures = len(list(takewhile(lambda run: run.is_failure, latest)))
+    if digest == context.cursor and failures in (0, _CLEANING_ATTEMPTS):
+        return dg.SkipReason("Nothing has changed.")
     context.update_cursor(digest)
     return dg.RunRequest()

@@ -1,6 +1,8 @@
 # Written once by corr-pipeline. It is yours to edit.
 telemetry:
   enabled: false
+nux:  # the invitation to a newsletter
+  enabled: false
 concurrency:
   runs:
     tag_concurrency_limits:

@@ -9,9 +9,10 @@ from filelock import FileLock
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import dagster_home
 from corr_pipeline.experiment.location import Location
-from corr_pipeline.experiment.owner import is_dead
+from corr_pipeline.experiment.owner import is_dead, this_process
 
 OWNER_TAG = "corr_pipeline/process"
+SIZE_TAG = "corr_pipeline/size"
 # Capturing a step's output would put a pipe between the progress bars and the terminal.
 _NO_CAPTURE = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
 
@@ -35,6 +36,11 @@ def open_instance() -> dg.DagsterInstance:
             "Set CORR_PIPELINE_HOME to a folder that you can write to."
         ) from error
     return instance
+
+
+def claim(instance: dg.DagsterInstance, run: dg.DagsterRun, size: int | None = None) -> None:
+    """Record which process a run is in, and which N it works on."""
+    instance.add_run_tags(run.run_id, {OWNER_TAG: this_process()} | ({SIZE_TAG: str(size)} if size else {}))
 
 
 def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:

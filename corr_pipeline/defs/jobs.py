@@ -11,9 +11,7 @@ import dagster as dg
 from corr_pipeline.defs.assets.cleaned import cleaned_correlations
 from corr_pipeline.defs.assets.models import MODELS, benchmark_report
 from corr_pipeline.defs.assets.simulation import population_matrices, sample_spectra, spectrum_specs
-from corr_pipeline.defs.instance import OWNER_TAG
 from corr_pipeline.defs.resources import RESOURCES, ExperimentResource, WorkersResource
-from corr_pipeline.experiment.owner import this_process
 
 _STAGES = {
     "simulate_populations": [spectrum_specs, population_matrices],
@@ -39,10 +37,10 @@ def run_stages(
     config = {**run_config(experiment, workers), "loggers": {"console": {"config": {"log_level": log_level}}}}
     for name in _STAGES:
         job = definitions.resolve_job_def(name)
-        tags = {OWNER_TAG: this_process(), "n_features": str(experiment.resolve().n_features)}
+        tags = {}
         if job.partitions_def:
             first, *_, last = job.partitions_def.get_partition_keys()
-            tags |= {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+            tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
         yield job.execute_in_process(config, instance=instance, tags=tags)
 
 
@@ -53,7 +51,6 @@ def run_config(experiment: ExperimentResource, workers: WorkersResource) -> Mapp
 
 @dg.op
 def all_stages(context: dg.OpExecutionContext, experiment: ExperimentResource, workers: WorkersResource) -> None:
-    context.instance.add_run_tags(context.run.run_id, {OWNER_TAG: this_process()})
     for result in run_stages(context.instance, experiment, workers):
         run = result.dagster_run
         context.log.info(f"Finished {run.job_name} in run {run.run_id}.")

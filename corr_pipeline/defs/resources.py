@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 import dagster as dg
 from pydantic import Field
 
+from corr_pipeline.defs.instance import claim
 from corr_pipeline.experiment.config import PRESETS, Experiment, experiment
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.experiment.workers import Workers, workers
@@ -30,6 +31,10 @@ class ExperimentResource(dg.ConfigurableResource):
     start_from_shipped: bool | None = Field(
         default=None, description="Tune the shipped weights, or train from nothing."
     )
+
+    def setup_for_execution(self, context: dg.InitResourceContext) -> None:
+        if context.instance and context.run:
+            claim(context.instance, context.run, self.resolve().n_features)
 
     def resolve(self) -> Experiment:
         return experiment(**self.model_dump())

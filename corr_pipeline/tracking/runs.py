@@ -29,7 +29,7 @@ class Run:
     def url(self, artifact: str | None = None) -> str:
         """The run's page in the MLflow UI, or that of one of its files."""
         page = f"{ui_address()}/#/experiments/{self.experiment_id}/runs/{self.id}"
-        return f"{page}/artifacts/{artifact}" if artifact else page
+        return f"{page}{f'/artifacts/{artifact}' if artifact else ''}?workflowType=machine_learning"
 
     def log_metrics(self, metrics: Mapping[str, float], prefix: str = "") -> None:
         self.log_curves([{"step": 0, **metrics}], prefix)

@@ -18,7 +18,7 @@ from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking import publish, registry
 from corr_pipeline.tracking.connection import connect, experiment_id
-from corr_pipeline_tests.pipeline_support import ROOT, TINY, finish, tiny, write_returns
+from corr_pipeline_tests.pipeline_support import TINY, documented, finish, tiny, write_returns
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 
@@ -45,8 +45,7 @@ def tamper(partition, column, change):
 
 
 def test_the_readmes_commands_work_as_typed(home):
-    section = (ROOT / "README.md").read_text().partition("## Run the assets with Dagster")[2]
-    commands = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
+    commands = documented("README.md", "Run the assets with Dagster")
     assert commands.count("dagster asset materialize") == 3 and '"preset": "ci"' in commands
     finish(["bash", "-e", "-c", commands], home)
     (folder,) = (home / "data").iterdir()
@@ -54,6 +53,12 @@ def test_the_readmes_commands_work_as_typed(home):
     assert {"adjusted", "plain", "universal", "rie"} <= set(pd.read_parquet(folder / "benchmark_report.parquet").method)
     with connect() as client:
         assert registry.champion(client, "adjusted-dae-n20")
+
+
+@pytest.mark.slow
+def test_the_ci_recipe_works_as_typed(home):
+    result = finish(["bash", "-c", documented("docs/operations.md", "Run it in CI")], home)
+    assert "adjusted-dae-n20" in result.stdout and (home / "benchmark_report.html").exists()
 
 
 def test_every_field_of_an_experiment_can_be_set():
@@ -69,7 +74,7 @@ def test_every_asset_is_described_and_shows_a_plot(trained):
     assert all(metadata["plot"].value.startswith("![plot](data:image/png") for metadata in shown.values())
     assert shown["spectrum_specs"]["n_rows"].value == Store(tiny()).specs.n_rows
     with connect() as client:
-        run = client.get_run(shown["adjusted_dae_model"]["mlflow_run"].value.rpartition("/")[2])
+        run = client.get_run(re.search(r"/runs/(\w+)", shown["adjusted_dae_model"]["mlflow_run"].value)[1])
     assert run.info.run_name == "adjusted-dae-n12"
 
 
@@ -109,9 +114,8 @@ def test_a_diverged_training_is_registered_but_blocks_the_report(trained, monkey
 
 
 def test_the_backtest_is_logged_to_mlflow(home):
-    write_returns(home / "panel.csv", 6, n_samples=300)
-    config = {"file": "panel.csv", "window": 60, "hold": 10, "methods": ["dae", "sample"]}
-    assert dg.materialize([market_backtest], run_config={"ops": {"market_backtest": {"config": config}}}).success
+    write_returns(home / "panel.csv", 6, n_samples=200)
+    finish(["bash", "-c", documented("docs/operations.md", "Backtest a file")], home)
     results = json.loads((home / "data/backtests/panel.csv/backtest.json").read_text())["results"]
     (volatility,) = (row["value"] for row in results if (row["method"], row["measure"]) == ("dae", "volatility"))
     with connect() as client:

@@ -10,8 +10,8 @@ import yaml
 import corr_pipeline as cp
 from corr_pipeline.definitions import defs
 from corr_pipeline.defs.assets.cleaned import cleaned_correlations
-from corr_pipeline.defs.automation import SIZE_TAG, inbox_sensor, retraining_schedule
-from corr_pipeline.defs.instance import OWNER_TAG, open_instance
+from corr_pipeline.defs.automation import inbox_sensor, retraining_schedule
+from corr_pipeline.defs.instance import OWNER_TAG, SIZE_TAG, open_instance
 from corr_pipeline.experiment.owner import this_process
 from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.connection import connect
@@ -122,7 +122,7 @@ def test_the_inbox_is_cleaned_with_the_best_model_and_a_bad_file_stops_nothing(t
         np.testing.assert_allclose(matrix, cp.clean(returns, model=model).correlation, atol=1e-9)
 
 
-def test_the_sensor_fires_when_a_file_or_its_champion_changes(trained):
+def test_the_sensor_fires_when_a_file_or_its_champion_changes_and_after_a_failure(trained):
     with connect() as client:
         client.delete_registered_model_alias("universal-dae-n12", "champion")
     with open_instance() as instance:
@@ -136,3 +136,6 @@ def test_the_sensor_fires_when_a_file_or_its_champion_changes(trained):
         assert [fires(), fires()] == [True, False]
         crown("universal-dae-n12")
         assert [fires(), fires()] == [True, False]
+        for retried in (True, True, False):
+            instance.create_run_for_job(defs.resolve_job_def("clean_inbox"), status=STATUS.FAILURE)
+            assert fires() == retried

@@ -6,6 +6,7 @@ import dagster as dg
 from pydantic import Field
 
 from corr_pipeline.defs import metadata
+from corr_pipeline.defs.instance import claim
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import data_root, home
 from corr_pipeline.experiment.location import Location
@@ -40,6 +41,7 @@ def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -
     from corr_pipeline.tracking.connection import connect
     from corr_pipeline.tracking.runs import tracked_run
 
+    claim(context.instance, context.run)
     file = home() / config.file
     loaded = load(file, kind=config.kind)
     if loaded.kind == "matrix":

@@ -3,6 +3,7 @@
 import dagster as dg
 
 from corr_pipeline.defs import inbox, metadata
+from corr_pipeline.defs.instance import claim
 
 
 @dg.asset(
@@ -13,8 +14,9 @@ from corr_pipeline.defs import inbox, metadata
         dg.AssetCheckSpec("files_are_usable", asset="cleaned_correlations", description="Every file could be cleaned.")
     ],
 )
-def cleaned_correlations() -> dg.MaterializeResult:
+def cleaned_correlations(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     """A Parquet correlation matrix for each file in the inbox, made with the best registered model for its N."""
+    claim(context.instance, context.run)
     cleaned, faults = [], []
     for file in inbox.files():
         try:
