@@ -23,11 +23,12 @@ def _scores(rows: Array, decomposition: Decomposition, count: int) -> Array:
     return scores
 
 
-def weigh_evidence(rows: Array, decomposition: Decomposition) -> Array | None:
+def weigh_evidence(rows: Array, decomposition: Decomposition, fullness: Array | None = None) -> Array | None:
     """N x 4 features for standardised rows; none of them depends on the order of rows or columns.
 
     They are: the spread of the rows' scales beyond Gaussian; the kurtosis left once those scales are removed, which
     jumps of single series cause; and for each eigenvector, how calm its days were and on how few of them it rests.
+    ``fullness`` is the share of the noise that each row holds where gaps were filled, which is no sign of heavy tails.
     """
     (n_samples, n_features), values = rows.shape, decomposition.eigenvalues
     rank = decomposition.vectors.shape[1]
@@ -37,7 +38,9 @@ def weigh_evidence(rows: Array, decomposition: Decomposition) -> Array | None:
     capped = np.minimum(values, max(values[-leading - 1], 1e-3))
     norms = np.einsum("ij,ij->i", rows, rows) - _scores(rows, decomposition, leading) @ (values - capped)[-leading:]
     total, dof = capped.sum(), n_samples - 1
-    norms *= n_samples / total
+    if fullness is not None:
+        norms /= 0.25 + 0.75 * fullness  # filled cells still hold their common part
+    norms /= norms.mean()
     # Gaussian rows give the eigenvectors uniformly random time series, which fixes the variance of the norms.
     expected = 2 * max(np.sum(capped**2) / total**2 - 1 / dof, 1e-4) * dof / (dof + 2)
     margin = 3.5 * np.sqrt((2 + 6 * expected) / n_samples)

@@ -17,15 +17,17 @@ class Fit:
     """An estimate on a sample's eigenvectors.
 
     ``extra`` is variance that they leave out (see ``Factored``), and ``inflation`` multiplies the standard deviations.
+    ``cleaned`` is the correlation matrix, where it has eigenvectors of its own.
     """
 
     decomposition: Decomposition
     estimate: Estimate
     extra: Array | float = 0.0
     inflation: Array | float = 1.0
+    cleaned: Factored | None = None
 
     def correlation(self) -> Factored:
-        return Factored.correlation(self.decomposition, self.estimate.eigenvalues, self.extra)
+        return self.cleaned or Factored.correlation(self.decomposition, self.estimate.eigenvalues, self.extra)
 
     def sample_correlation(self) -> Factored:
         return Factored.correlation(self.decomposition, self.decomposition.eigenvalues, self.extra)
@@ -60,14 +62,16 @@ class Fit:
         )
 
 
-def fit_rows(rows: Array, estimator: Estimator) -> Fit:
-    """Clean standardised rows."""
+def fit_rows(rows: Array, fullness: Array | None, estimator: Estimator) -> Fit:
+    """Clean standardised rows. ``fullness`` is None unless gaps were filled: see ``weigh_evidence``."""
     decomposition = decompose(rows)
-    sample = Sample(decomposition.eigenvalues, len(rows), rows, weigh_evidence(rows, decomposition))
+    sample = Sample(decomposition.eigenvalues, len(rows), rows, weigh_evidence(rows, decomposition, fullness))
     return Fit(decomposition, shrink(sample, estimator))
 
 
-def fit_forecast(rows: Array, estimator: Estimator, stretch: Array, effective_share: float) -> Fit:
+def fit_forecast(
+    rows: Array, fullness: Array | None, estimator: Estimator, stretch: Array, effective_share: float
+) -> Fit:
     """Clean standardised rows that ``forecast.prepare`` made, of which ``effective_share`` count.
 
     The cleaning's diagonal is kept, since the variances are as much an estimate of the future as the correlations.
@@ -77,6 +81,8 @@ def fit_forecast(rows: Array, estimator: Estimator, stretch: Array, effective_sh
     n_samples = len(rows) * effective_share
     if rows.shape[1] > 0.8 * n_samples:  # formulas near q = 1 must match the matrix's true rank
         n_samples = len(rows)
-    sample = Sample(decomposition.eigenvalues, n_samples, rows, weigh_evidence(rows, decomposition), forecast=True)
+    sample = Sample(
+        decomposition.eigenvalues, n_samples, rows, weigh_evidence(rows, decomposition, fullness), forecast=True
+    )
     fit = Fit(decomposition, shrink(sample, estimator))
     return replace(fit, inflation=fit.sample_correlation().scale / fit.correlation().scale)

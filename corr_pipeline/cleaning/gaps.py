@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import Decomposition, decompose, standardise
+from corr_pipeline.cleaning.factored import Factored
 from corr_pipeline.cleaning.fit import Fit
 from corr_pipeline.cleaning.imputation import Gaps, impute_by_factors, impute_exactly
 from corr_pipeline.cleaning.notes import Notes
@@ -73,18 +74,24 @@ def _moved(estimate: Estimate, eigenvalues: Array, widening: float) -> Estimate:
     return Estimate(eigenvalues, np.sort(spectrum * ratio), low, high, estimate.notes)
 
 
+def _eigen(matrix: Array) -> Decomposition:
+    values, vectors = np.linalg.eigh(matrix)
+    return Decomposition(np.maximum(values, FLOOR), vectors)
+
+
 def _with_unexplained(fit: Fit, spread: Array, unexplained: Array, widening: float) -> Fit:
-    """The final answer on the eigenvectors of the expected sample matrix, as for complete data."""
-    sample, cleaned = (form.dense(spread) + unexplained for form in (fit.sample_correlation(), fit.correlation()))
-    scale = np.outer(*[np.diag(sample) ** -0.5] * 2)
-    values, vectors = np.linalg.eigh(sample * scale)
-    decomposition = Decomposition(np.maximum(values, 0), vectors)
-    eigenvalues = np.maximum(decomposition.variances(cleaned * scale), FLOOR)
-    return replace(fit, decomposition=decomposition, estimate=_moved(fit.estimate, eigenvalues, widening))
+    """The fit of the completed data, with what they lack added to both the sample and the cleaned matrix."""
+    sample = fit.sample_correlation().dense(spread) + unexplained
+    cleaned = fit.correlation().dense(spread * fit.inflation) + unexplained
+    sample_scale, scale = np.sqrt(np.diag(sample)), np.sqrt(np.diag(cleaned))
+    cleaned /= np.outer(scale, scale)
+    decomposition, own = _eigen(sample / np.outer(sample_scale, sample_scale)), _eigen(cleaned)
+    estimate = _moved(fit.estimate, np.maximum(decomposition.variances(cleaned), FLOOR), widening)
+    return Fit(decomposition, estimate, 0.0, scale / sample_scale, Factored.correlation(own, own.eigenvalues))
 
 
 def fit_with_gaps(
-    values: Array, weights: Array, fit_rows: Callable[[Array], Fit], notes: Notes
+    values: Array, weights: Array, fit_rows: Callable[[Array, Array], Fit], notes: Notes
 ) -> tuple[Fit, Array, Array]:
     """The fit, means and standard deviations of data with NaN, whose rows are to be multiplied by ``weights``."""
     gaps = Gaps(np.isnan(values), weights**2 / np.sum(weights**2))
@@ -94,8 +101,10 @@ def fit_with_gaps(
     loadings = _first_factors(completed, gaps)
     mean, own, precision = np.zeros(len(unit)), 1 - np.sum(loadings**2, axis=1), None
     # A column's noise sits in its observed cells alone. Stretching it back makes the noise alike in every column.
-    stretch = np.maximum(np.mean(~gaps.missing, axis=0), 0.05) ** -0.5
+    stretch = np.maximum(gaps.shares @ ~gaps.missing, 0.05) ** -0.5
     stretch /= np.sqrt(np.mean(stretch**2))
+    fullness = ~gaps.missing @ stretch**2
+    fullness /= fullness.mean()
     for _ in range(rounds):
         before = completed[gaps.missing]
         deviations = np.where(gaps.missing, 0, completed - mean)
@@ -108,7 +117,7 @@ def fit_with_gaps(
         completed += mean
         mean = completed.mean(axis=0)
         rows, _, spread = standardise((completed - mean) * np.sqrt(len(values) * gaps.shares)[:, None])
-        fit = fit_rows(rows * stretch)
+        fit = fit_rows(rows * stretch, fullness)
         variance = spread**2 + lacking
         if precision is not None and np.std(completed[gaps.missing] - before) < _TOLERANCE:
             break

@@ -14,7 +14,7 @@ from corr_pipeline.cleaning.result import Cleaned, CleanedSpectrum
 from corr_pipeline.cleaning.shrink import shrink
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import estimator
-from corr_pipeline.estimators.base import Array, Sample
+from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.limits import check_matrix_size, check_shape
 
@@ -83,31 +83,29 @@ def check_matrix(matrix: Any, notes: Notes) -> Matrix:
     return Matrix((values + values.T) / 2, scale, columns)
 
 
-def _as_sample(values: Array, n_samples: int, notes: Notes) -> Sample:
-    """Ascending eigenvalues of mean one, mended to what a sample of that many observations can have."""
-    values, nulls = values.copy(), Sample(values, n_samples).n_nulls
+def _shrink_given(values: Array, n_samples: int, estimate: Estimator, notes: Notes) -> Estimate:
+    """Mend ascending eigenvalues of mean one to what a sample of that many observations can have, and clean them."""
+    nulls, blur = Sample(values, n_samples).n_nulls, max(-values[0], 0)
     if values[:nulls].sum() > 0.02 * len(values):
         raise CorrPipelineError(
-            f"With n_samples = {n_samples}, at most {n_samples - 1} of the {len(values)} eigenvalues can be above zero, "
-            "and more are. Check n_samples (--n-samples), and that this is a sample matrix, not a cleaned one."
+            f"With n_samples = {n_samples}, at most {n_samples - 1} of the {len(values)} eigenvalues can be above "
+            "zero, and more are. Check n_samples (--n-samples), and that this is a sample matrix, not a cleaned one."
         )
-    if values[0] < -max(1e-7, rounding_level(values)):
+    if blur > max(1e-7, rounding_level(values)):
         notes.warn(
             f"The matrix is not positive definite (least eigenvalue {values[0]:.2g}), as rounding or pairwise "
-            "estimates cause. Its least eigenvalues were raised before cleaning."
+            f"estimates cause. No cleaned eigenvalue was let below {blur:.2g}."
         )
-        # Whatever pushed one eigenvalue that far below zero blurs the least positive ones as much.
-        values = np.maximum(values, -values[0])
     elif nulls and values[nulls - 1] > 1e-6:
         notes.add(f"Set the {nulls} least eigenvalues to zero, as they must be with {n_samples} observations.")
-    values[:nulls] = 0
-    values = np.maximum(values, 0)
-    return Sample(values / values.mean(), n_samples)
+    # Mirrored, negative eigenvalues look like a sample's least ones. Clipped, they would pile up like a real cluster.
+    values = np.concatenate([np.zeros(nulls), np.sort(np.abs(values[nulls:]))])
+    return shrink(Sample(values / values.mean(), n_samples), estimate, blur)
 
 
 def clean_checked_matrix(matrix: Matrix, n_samples: int, method: str, weights: Weights | None, notes: Notes) -> Cleaned:
     values, vectors = np.linalg.eigh(matrix.correlation)
-    estimate = shrink(_as_sample(values, n_samples, notes), estimator(method, weights))
+    estimate = _shrink_given(values, n_samples, estimator(method, weights), notes)
     moments = np.zeros(len(values)), matrix.scale
     fit = Fit(Decomposition(values, vectors), estimate)
     return fit.result(method, matrix.columns, moments, (n_samples, float(n_samples)), notes)
@@ -140,7 +138,7 @@ def clean_spectra(values: Array, n_samples: int, method: str, weights: Weights |
         )
     estimate = estimator(method, weights)
     spectra = (values / level).reshape(-1, values.shape[-1])
-    estimates = [shrink(_as_sample(spectrum, n_samples, notes), estimate) for spectrum in spectra]
+    estimates = [_shrink_given(spectrum, n_samples, estimate, notes) for spectrum in spectra]
     notes.add(*(note for each in estimates for note in each.notes))
 
     def stacked(field: str) -> Any:

@@ -23,6 +23,7 @@ def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bo
     effective = shared_observations(np.isnan(values)) if panel.has_gaps else float(len(values))
     fit_complete, day_weights, means = partial(fit_rows, estimator=estimate), np.ones(len(values)), None
     if forecast:
+        notes.add("This is a forecast of the coming month's covariance: recent days count more, and jumps less.")
         prepared, means = prepare(values), np.nanmean(values, axis=0)
         values, day_weights = prepared.values if panel.has_gaps else prepared.weighted(), prepared.weights
         effective *= prepared.effective_share
@@ -33,7 +34,7 @@ def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bo
         fit, location, scale = fit_with_gaps(values, day_weights, fit_complete, notes)
     else:
         rows, location, scale = standardise(values)
-        fit = fit_complete(rows)
+        fit = fit_complete(rows, None)
     moments = (location if means is None else means) * panel.unit, scale * panel.unit
     return fit.result(method, panel.columns, moments, (len(values), effective), notes)
 

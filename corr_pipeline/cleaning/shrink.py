@@ -11,8 +11,11 @@ from corr_pipeline.estimators.base import Estimate, Estimator, Sample
 FLOOR = 1e-8  # of an eigenvalue: enough for a Cholesky factor at any size that we take
 
 
-def shrink(sample: Sample, estimator: Estimator) -> Estimate:
-    """The estimator's output, made finite, positive, and equal across the null space, whose basis is arbitrary."""
+def shrink(sample: Sample, estimator: Estimator, blur: float = 0.0) -> Estimate:
+    """The estimator's output, made finite, positive, and equal across the null space, whose basis is arbitrary.
+
+    ``blur`` is the error of the sample's eigenvalues themselves, below which none of the cleaned ones is believed.
+    """
     values, notes = sample.eigenvalues, []
     n_zero = int(np.searchsorted(values, rounding_level(values)))
     rank = sample.n_features - n_zero
@@ -22,7 +25,7 @@ def shrink(sample: Sample, estimator: Estimator) -> Estimate:
     estimate = estimator(sample)
     if not np.isfinite(estimate.eigenvalues.sum() + estimate.spectrum.sum()):
         raise CorrPipelineError("The estimator's output is not finite for this data. Use another method or model.")
-    eigenvalues = estimate.eigenvalues.copy()
+    eigenvalues = np.maximum(estimate.eigenvalues, blur)
     if n_zero:
         eigenvalues[:n_zero] = eigenvalues[:n_zero].mean()
     if n_floored := np.count_nonzero(eigenvalues < FLOOR):

@@ -8,7 +8,6 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from corr_pipeline.errors import CorrPipelineError
 
@@ -20,8 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="corr-pipeline", description="Clean noisy correlation matrices.")
     subparsers = parser.add_subparsers(title="commands", dest="command", required=True)
     for command in _COMMANDS:
-        if find_spec(f"{__name__}.{command}"):
-            import_module(f"{__name__}.{command}").add_parser(subparsers)
+        import_module(f"{__name__}.{command}").add_parser(subparsers)
     args = parser.parse_args(argv)
     try:
         return args.run(args) or 0

@@ -11,8 +11,13 @@ from corr_pipeline.simulation.draws import Array, log_uniform
 from corr_pipeline.simulation.markets import turbulent
 
 
+def correlate(scores: Array, population: Array) -> Array:
+    """Independent scores of unit variance, mixed to have the population's correlation."""
+    return scores @ np.linalg.cholesky(population).T
+
+
 def gaussian(rng: Generator, population: Array, n_samples: int) -> Array:
-    return rng.standard_normal((n_samples, len(population))) @ np.linalg.cholesky(population).T
+    return correlate(rng.standard_normal((n_samples, len(population))), population)
 
 
 def student(rng: Generator, population: Array, n_samples: int) -> Array:

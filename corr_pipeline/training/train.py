@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.estimators.universal import network
+from corr_pipeline.estimators.universal import load_network
 from corr_pipeline.estimators.weights import KINDS, Weights, shipped_weights
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.training import fixed_size, universal
@@ -60,7 +60,7 @@ def _train_universal(experiment: Experiment, rows: Rows, progress: Progress | No
     budgets = {"population": experiment.universal_steps, "forecast": experiment.forecast_steps}
     tensors, architectures, histories, ranges = {}, {}, {}, []
     for name, steps in budgets.items():
-        architecture, weights = network(shipped, name) if shipped else (universal.ARCHITECTURES[name], None)
+        architecture, weights = load_network(shipped, name) if shipped else (universal.ARCHITECTURES[name], None)
         if steps:
             before = 0 if name == "population" else budgets["population"]
 

@@ -13,7 +13,7 @@ from corr_pipeline.estimators.weights import Weights
 
 
 @lru_cache(maxsize=8)
-def network(weights: Weights, name: str) -> tuple[Architecture, dict[str, Array]]:
+def load_network(weights: Weights, name: str) -> tuple[Architecture, dict[str, Array]]:
     """One of the two networks in a universal model: "population" or "forecast"."""
     prefix = f"{name}/"
     tensors = {key.removeprefix(prefix): value for key, value in weights.tensors.items() if key.startswith(prefix)}
@@ -27,7 +27,7 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
     if sample.n_features == 1:
         return Estimate(*np.ones((4, 1)))
     inputs = describe(sample)
-    outputs = forward(NUMPY, *network(weights, "forecast" if sample.forecast else "population"), inputs)
+    outputs = forward(NUMPY, *load_network(weights, "forecast" if sample.forecast else "population"), inputs)
     spectrum, eigenvalues = (np.exp(logs, dtype=float) for logs in (outputs.spectrum, outputs.eigenvalues))
     spectrum /= spectrum.mean()
     eigenvalues /= eigenvalues.mean()

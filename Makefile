@@ -1,0 +1,45 @@
+PYTHON ?= python3
+# On Linux, PyPI's torch is a CUDA build of several GB. For the CPU build: TORCH_INDEX=https://download.pytorch.org/whl/cpu
+TORCH_INDEX ?=
+TORCH := torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
+BIN := .venv/bin
+READY := .venv/.ready
+# Each test process gets one core.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+.PHONY: install demo test test-slow test-install bench browser
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q $(TORCH)
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/python examples/simulate_returns.py data/example
+	$(BIN)/corr-pipeline clean data/example/prices.csv -o data/example/correlation.csv --report data/example/report.html
+	$(BIN)/corr-pipeline run
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(READY) browser
+	$(PYTEST) -m slow
+
+browser:
+	@[ -n "$$CHROMIUM" ] || command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq --no-install-recommends chromium; } \
+		|| { echo "Install Chromium, or set CHROMIUM to a browser's path."; exit 1; }
+
+test-install: $(READY)
+	PYTHON=$(PYTHON) TORCH='$(TORCH)' bash scripts/check_install.sh
+
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py

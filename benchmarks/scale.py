@@ -1,0 +1,106 @@
+"""Memory at 13,000 series, and how simulation scales with cores and rows. Exits 1 if a target is missed.
+
+Each measurement runs in a process of its own. `--long` also simulates ten times the default rows, which needs 3 GB of
+disk.
+"""
+
+import argparse
+import cProfile
+import pstats
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import loky
+import numpy as np
+import psutil
+from targets import Targets
+
+import corr_pipeline as cp
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.simulate import make_populations, make_samples, make_specs
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.experiment.workers import workers
+
+# A profiler cannot see `@`, so these functions, which do little but multiply matrices, stand for BLAS.
+LINEAR_ALGEBRA = {"eigh", "eigvalsh", "cholesky", "qr", "decompose", "variances", "correlate"}
+
+
+def measured(job: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+    """A job's result in a new process, and the peak memory of that process and its children, in GB."""
+
+    def run() -> tuple[Any, float]:
+        peak, done, me = [0], threading.Event(), psutil.Process()
+
+        def watch() -> None:
+            while not done.wait(0.01):
+                try:
+                    peak[0] = max(peak[0], sum(p.memory_info().rss for p in (me, *me.children(recursive=True))))
+                except psutil.Error:  # a worker ended between the listing and the reading
+                    continue
+
+        threading.Thread(target=watch, daemon=True).start()
+        result = job(*args)
+        done.set()
+        return result, peak[0] / 1e9
+
+    with loky.ProcessPoolExecutor(1) as process:
+        return process.submit(run).result()
+
+
+def clean_universe(matrix: bool) -> float:
+    rng = np.random.default_rng(0)
+    data = rng.standard_t(4, (1000, 13_000))
+    data += rng.standard_t(4, (1000, 1))
+    start = time.perf_counter()
+    cleaned = cp.clean(data)
+    assert np.isfinite((cleaned.correlation if matrix else cleaned.solve(np.ones(13_000))).sum())
+    return time.perf_counter() - start
+
+
+def simulate(experiment: Experiment, count: int) -> tuple[int, float]:
+    with TemporaryDirectory() as folder, workers(count) as pool:
+        start, store = time.perf_counter(), Store(experiment, folder)
+        make_specs(store)
+        make_populations(store, pool)
+        return sum(partition.n_rows for partition in make_samples(store, pool)), time.perf_counter() - start
+
+
+def linear_algebra_share(experiment: Experiment) -> float:
+    simulate(Experiment(paper_populations=8, wide_populations=40, test_populations=4), 1)  # imports are not simulation
+    with cProfile.Profile() as profile:
+        simulate(experiment, 1)
+    own_times = [(name, row[2]) for (_, _, name), row in pstats.Stats(profile).stats.items()]
+    return sum(seconds for name, seconds in own_times if name in LINEAR_ALGEBRA) / sum(s for _, s in own_times)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--long", action="store_true")
+    long, targets = parser.parse_args().long, Targets()
+    for matrix, name, limit in ((True, "correlation", 3), (False, "solve", 1)):
+        seconds, peak = measured(clean_universe, matrix)
+        targets.check(f"13,000 x 1,000, clean and {name} ({seconds:.1f} s): peak GB", peak, limit)
+
+    default = Experiment()
+    (_, one), _ = measured(simulate, default, 1)
+    (rows, two), peak = measured(simulate, default, 2)
+    targets.check(f"simulation ({rows:,} rows, {two:.0f} s, {peak:.2f} GB): two cores / one", one / two, at_least=1.7)
+    tenth = replace(default, paper_populations=150, wide_populations=60, test_populations=20)
+    targets.check(
+        "simulation: share of time in BLAS and LAPACK", measured(linear_algebra_share, tenth)[0], at_least=0.7
+    )
+    if long:
+        tenfold = replace(default, paper_populations=15_000, wide_populations=6000, test_populations=2000)
+        (more_rows, seconds), more_peak = measured(simulate, tenfold, 2)
+        targets.check(f"{more_rows:,} rows: time per row / the default's", seconds / more_rows / (two / rows), 1)
+        targets.check(f"{more_rows:,} rows: peak memory / the default's", more_peak / peak, 1.25)
+    return targets.missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

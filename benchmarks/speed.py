@@ -1,0 +1,114 @@
+"""Time cleaning against its floor and its peers, as ratios within one run. Exits 1 if a target is missed."""
+
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import nonlinshrink
+import numpy as np
+import pandas as pd
+from skfolio.moments import DenoiseCovariance
+from sklearn.covariance import LedoitWolf
+from targets import Targets
+
+import corr_pipeline as cp
+from corr_pipeline.simulation.families.factor import generate_equity
+from corr_pipeline.simulation.sampling import gaussian, student
+
+# N, T, repeats, and the target against the floor.
+SHAPES = [(180, 250, 40, 2.0), (500, 1000, 12, 1.3), (2000, 2500, 3, 1.15), (3000, 250, 2, 0.15)]
+
+
+def best_times(jobs: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+    """The jobs take turns, so that a slow spell of the machine hits them all."""
+    best = dict.fromkeys(jobs, np.inf)
+    for _ in range(repeats):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def floor(data: np.ndarray) -> np.ndarray:
+    """The least that a dense cleaner does: correlate, decompose, rebuild."""
+    scores = (data - data.mean(axis=0)) / data.std(axis=0)
+    values, vectors = np.linalg.eigh(scores.T @ scores / len(scores))
+    return (vectors * values) @ vectors.T
+
+
+def compare(targets: Targets, n_features: int, n_samples: int, repeats: int, target: float) -> float | None:
+    """Check one shape, and give the time over non-linear-shrinkage's where the peers run."""
+    rng = np.random.default_rng(0)
+    population = generate_equity(rng, n_features)
+    data, heavy = gaussian(rng, population, n_samples), student(rng, population, n_samples)
+    ours = {"clean": lambda: cp.clean(data).correlation, "floor": lambda: floor(data)}
+    others = {"heavy tails": lambda: cp.clean(heavy).correlation}
+    others["forecast"] = lambda: cp.clean(heavy, forecast=True).covariance
+    if n_features < n_samples:
+        ours["non-linear-shrinkage"] = lambda: nonlinshrink.shrink_cov(data)
+    times, shape = best_times(ours | others, repeats), f"{n_features} x {n_samples}"
+    targets.check(f"{shape}: clean ({times['clean'] * 1e3:.1f} ms) / floor", times["clean"] / times["floor"], target)
+    for name in others:
+        targets.check(f"{shape}: {name} / floor", times[name] / times["floor"])
+    if n_features >= n_samples:
+        return None
+    # These call SciPy, whose threads keep spinning for a while and would slow whatever took its turn next.
+    for peer in (LedoitWolf, DenoiseCovariance):
+        (theirs,) = best_times({"peer": lambda peer=peer: peer().fit(data)}, max(repeats // 4, 1)).values()
+        targets.check(f"{shape}: clean / {peer.__name__}", times["clean"] / theirs, 0.5)
+    return times["clean"] / times["non-linear-shrinkage"]
+
+
+def spectrum_and_gaps(targets: Targets) -> None:
+    rng = np.random.default_rng(0)
+    matrix = np.corrcoef(gaussian(rng, generate_equity(rng, 180), 250).T)
+    values = np.linalg.eigvalsh(matrix)
+    times = best_times({"ours": lambda: cp.clean_spectrum(values, 250), "eigh": lambda: np.linalg.eigh(matrix)}, 100)
+    targets.check("N = 180: clean_spectrum / eigh", times["ours"] / times["eigh"], 1)
+
+    complete = gaussian(rng, generate_equity(rng, 600), 2700)
+    ragged = np.where(np.arange(2700)[:, None] < rng.integers(-15_000, 2500, 600), np.nan, complete)
+    times = best_times(
+        {"gaps": lambda: cp.clean(ragged).correlation, "full": lambda: cp.clean(complete).correlation}, 2
+    )
+    targets.check("600 x 2700 with late starts: seconds", times["gaps"], max(5, 20 * times["full"]))
+
+
+def cold_start(targets: Targets) -> None:
+    command = str(Path(sys.executable).with_name("corr-pipeline"))
+    with TemporaryDirectory() as folder:
+        file = Path(folder, "returns.csv")
+        pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (250, 180))).add_prefix("s").to_csv(file, index=False)
+        calls = {
+            "import": [sys.executable, "-c", "import pandas, scipy.linalg"],
+            "clean": [command, "clean", str(file)],
+            "--help": [command, "--help"],
+        }
+        jobs = {
+            name: lambda call=call: subprocess.run(call, check=True, capture_output=True)
+            for name, call in calls.items()
+        }
+        times = best_times(jobs, 5)
+    for name, target in (("clean", 2), ("--help", 0.5)):
+        targets.check(
+            f"cold `corr-pipeline {name}` / importing pandas and SciPy", times[name] / times["import"], target
+        )
+
+
+def main() -> int:
+    warnings.simplefilter("ignore")
+    targets = Targets()
+    ratios = [ratio for shape in SHAPES if (ratio := compare(targets, *shape))]
+    targets.check(f"clean / non-linear-shrinkage, mean of {np.round(ratios, 2)}", float(np.mean(ratios)), 1)
+    spectrum_and_gaps(targets)
+    cold_start(targets)
+    return targets.missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,30 @@
+"""Write simulated daily data of 40 invented stocks to a folder, as returns.csv and prices.csv."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from corr_pipeline.simulation.families.factor import generate_equity
+from corr_pipeline.simulation.markets import drifting
+
+N_FEATURES, N_SAMPLES = 40, 500
+
+
+def main(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+    scores, _ = drifting(rng, generate_equity(rng, N_FEATURES), N_SAMPLES)
+    returns = pd.DataFrame(
+        scores * rng.uniform(0.008, 0.02, N_FEATURES),
+        index=pd.bdate_range("2024-01-01", periods=N_SAMPLES, name="date"),
+        columns=[f"SIM{number:02}" for number in range(N_FEATURES)],
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    returns.round(6).to_csv(folder / "returns.csv")
+    (100 * np.exp(returns.cumsum())).round(4).to_csv(folder / "prices.csv")
+    print(f"Wrote simulated returns.csv and prices.csv to {folder}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "."))
