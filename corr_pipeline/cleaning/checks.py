@@ -50,7 +50,8 @@ def looks_like_prices(values: Array) -> bool:
 
 def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], notes: Notes) -> Columns:
     """Drop the series that each mask marks, for the first reason that applies."""
-    usable, dropped = np.ones(n_features, dtype=bool), {}
+    usable = np.ones(n_features, dtype=bool)
+    dropped: dict[Any, str] = {}
     for reason, faulty in faults.items():
         if (positions := np.flatnonzero(faulty & usable)).size:
             usable[positions] = False
@@ -84,7 +85,7 @@ def _holidays(values: Array) -> np.ndarray:
 
 
 def _without_idle_rows(values: Array, index: Any, notes: Notes) -> Array:
-    idle = np.isnan(values).all(axis=1)
+    idle = np.asarray(np.isnan(values).all(axis=1))
     if idle.any():
         notes.add(f"Dropped {idle.sum()} empty row(s): {names(index, np.flatnonzero(idle), 3)}.")
     holidays = np.flatnonzero(~idle)[_holidays(values[~idle] if idle.any() else values)]

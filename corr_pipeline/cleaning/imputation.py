@@ -19,7 +19,7 @@ class Gaps:
     def patterns(self) -> list[tuple[list[int], np.ndarray]]:
         """Rows that miss the same columns, and those columns."""
         groups: dict[bytes, list[int]] = {}
-        for row in np.flatnonzero(self.missing.any(axis=1)):
+        for row in np.flatnonzero(self.missing.any(axis=1)).tolist():
             groups.setdefault(self.missing[row].tobytes(), []).append(row)
         return [(rows, np.flatnonzero(self.missing[rows[0]])) for rows in groups.values()]
 

@@ -62,7 +62,7 @@ def check_matrix(matrix: Any, notes: Notes) -> Matrix:
             f"The matrix's diagonal is negative at {name(labels, negative[0])}. Is it observations?"
         )
     unknown = np.isnan(values)
-    empty = unknown.all(axis=0) & unknown.all(axis=1)
+    empty = np.asarray(unknown.all(axis=0) & unknown.all(axis=1))
     columns = keep_columns(labels, len(values), {"empty": empty, "no variance": variances == 0}, notes)
     values = values[np.ix_(columns.kept, columns.kept)]
     _refuse_worst(~np.isfinite(values), 0, columns.names, "is missing or infinite. Clean the observations instead.")

@@ -14,6 +14,7 @@ from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.result import Cleaned
 from corr_pipeline.cleaning.weak_spots import note_weak_spots
 from corr_pipeline.estimators import estimator
+from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
 
 
@@ -21,7 +22,8 @@ def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bo
     values, estimate = panel.values, estimator(method, weights)
     note_weak_spots(panel, notes)
     effective = shared_observations(np.isnan(values)) if panel.has_gaps else float(len(values))
-    fit_complete, day_weights, means = partial(fit_rows, estimator=estimate), np.ones(len(values)), None
+    day_weights: Array = np.ones(len(values))
+    fit_complete, means = partial(fit_rows, estimator=estimate), None
     if forecast:
         notes.add("This is a forecast of the coming month's covariance: recent days count more, and jumps less.")
         prepared, means = prepare(values), np.nanmean(values, axis=0)

@@ -62,7 +62,7 @@ def _n_samples(experiment: Experiment, cohort: str, split: str, n_features: int,
         others = [t for t in experiment.paper_n_samples if t != experiment.plain_n_samples]
         return {experiment.plain_n_samples, *rng.permutation(others)[: max(wanted - 1, 1)].tolist()}
     if cohort == "market":
-        longest = history(n_features)
+        longest: float = history(n_features)
         targets = [
             min(log_uniform(rng, 8 if rng.random() < 0.25 else 90, 1.2 * longest), longest) for _ in range(wanted)
         ]

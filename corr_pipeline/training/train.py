@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.universal import load_network
 from corr_pipeline.estimators.weights import KINDS, Weights, shipped_weights
 from corr_pipeline.experiment.config import Experiment
@@ -58,7 +59,8 @@ def _checkpoint_file(folder: Path | None, experiment: Experiment, name: str) -> 
 def _train_universal(experiment: Experiment, rows: Rows, progress: Progress | None, folder: Path | None) -> Trained:
     shipped = shipped_weights() if experiment.start_from_shipped else None
     budgets = {"population": experiment.universal_steps, "forecast": experiment.forecast_steps}
-    tensors, architectures, histories, ranges = {}, {}, {}, []
+    tensors: dict[str, Array] = {}
+    architectures, histories, ranges = {}, {}, []
     for name, steps in budgets.items():
         architecture, weights = load_network(shipped, name) if shipped else (universal.ARCHITECTURES[name], None)
         if steps:
