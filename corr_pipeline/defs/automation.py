@@ -52,7 +52,7 @@ def _consider(instance: dg.DagsterInstance, settings: Settings, size: int) -> dg
 
 @dg.sensor(job=clean_inbox, minimum_interval_seconds=20, default_status=dg.DefaultSensorStatus.RUNNING)
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-    """Clean the inbox when one of its files, or the champion for one of their sizes, has changed, or a run was killed."""
+    """Clean the inbox when a file or the champion for its size has changed, or the last cleaning failed."""
     if not (files := inbox.files()):
         return dg.SkipReason("The inbox is empty.")
     from corr_pipeline.tracking.resolve import best_champion

@@ -36,15 +36,15 @@ def signature(file: Path) -> tuple[int, int]:
 
 def usable_size(file: Path) -> int | None:
     """N: how many of a file's columns cleaning keeps. None for a bad file, of which the asset's check tells."""
-    try:
-        return _usable_size(file, signature(file))
-    except Exception:
-        return None
+    return _usable_size(file, signature(file))
 
 
 @lru_cache(maxsize=4096)  # the schedule and the sensor ask again every minute
-def _usable_size(file: Path, _signature: tuple[int, int]) -> int:
-    return len(_clean(file, "sample").kept)
+def _usable_size(file: Path, _signature: tuple[int, int]) -> int | None:
+    try:
+        return len(_clean(file, "sample").kept)
+    except Exception:
+        return None
 
 
 def _clean(file: Path, method: str, weights: Weights | None = None) -> "Cleaned":
@@ -64,7 +64,7 @@ def clean_file(file: Path) -> dict[str, Any]:
     """Write a file's cleaned correlation matrix. Returns the record that pandas gives back as its ``attrs``."""
     from corr_pipeline.tracking.resolve import best_champion, load_model
 
-    n_features = _usable_size(file, signature(file))
+    n_features = len(_clean(file, "sample").kept)
     version = best_champion(n_features)
     weights = load_model(version.uri, n_features)[0] if version else None
     cleaned = _clean(file, "dae", weights)

@@ -1,6 +1,7 @@
 """Run tasks on the local cores or on a Dask cluster, and give their results in order."""
 
 import os
+import signal
 import threading
 import time
 from collections import deque
@@ -81,7 +82,8 @@ def _processes(count: int) -> Iterator[Workers]:
 
 
 def _end_with(parent: int) -> None:
-    """Make this worker end when its parent does, even by SIGKILL."""
+    """Make this worker end when its parent does, even by SIGKILL, and leave Ctrl-C to the parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:

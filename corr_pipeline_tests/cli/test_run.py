@@ -1,3 +1,4 @@
+import os
 import signal
 import sqlite3
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 import dagster as dg
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 from corr_pipeline.cli import main
 from corr_pipeline.defs.instance import open_instance
@@ -93,11 +95,11 @@ def test_kills_while_simulating_training_and_registering_lose_nothing(trained):
     command, store = [*run_tiny(trained, seed=1), "--workers", "2"], Store(tiny(seed=1))
     samples = Path(store.folder.path, "sample_spectra")
     champion = load_model(CHAMPION, 12)[0].checksum()
-    models = set(trained.glob("mlruns/artifacts/*/artifacts/model"))
 
     def kill_when(condition):
-        with started(command, trained) as run:
-            wait_for(lambda: condition(run), run, pause=0.002)
+        # Holding the gate's lock keeps the run from finishing its registration, however late the kill comes.
+        with FileLock(trained / "mlruns/locks/adjusted-dae-n12"), started(command, trained) as run:
+            wait_for(lambda: condition(run), run, pause=0.01)
             workers = family(run)
             run.send_signal(signal.SIGKILL)
             run.wait()
@@ -112,6 +114,7 @@ def test_kills_while_simulating_training_and_registering_lose_nothing(trained):
     assert 0 < len(finished) < len(store.samples)
     assert len(pd.read_parquet(samples)) == sum(store.samples[int(file.stem)].n_rows for file in finished)
     kill_when(lambda run: "adjusted_dae_model :   0%" in run.output())
+    models = set(trained.glob("mlruns/artifacts/*/artifacts/model"))
     kill_when(lambda _: set(trained.glob("mlruns/artifacts/*/artifacts/model")) - models)
 
     assert f"kept {len(store.samples)} finished partitions" in finish(command, trained).stderr
@@ -121,6 +124,15 @@ def test_kills_while_simulating_training_and_registering_lose_nothing(trained):
         assert instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE])) == 3
         statuses = [run.info.status for run in client.search_runs([experiment_id(client)])]
     assert statuses.count("KILLED") == 2 and "RUNNING" not in statuses
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_run_quietly(trained):
+    with started([*run_tiny(trained, n_features=100), "--workers", "2"], trained) as run:
+        wait_for(lambda: list(trained.glob("data/n100-*/sample_spectra/.*.unfinished")), run, pause=0.01)
+        os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        assert run.wait(PATIENCE) == 130
+    assert "Traceback" not in run.output() and not list(trained.rglob("*.unfinished"))
 
 
 @pytest.mark.slow
