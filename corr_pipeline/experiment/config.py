@@ -34,7 +34,7 @@ class Experiment:
     market_populations: int = 0  # drifting markets, for the forecast network
     test_populations: int = 200  # for each of those cohorts that is in use; validation gets half as many
     samples_per_population: int = 8  # values of T for each; the paper's test populations get the whole range
-    paper_steps: int = 8000
+    paper_steps: int = 4000
     universal_steps: int = 400
     forecast_steps: int = 0
     start_from_shipped: bool = True
