@@ -20,11 +20,11 @@ class Backend:
 
 
 def _silu(x: np.ndarray) -> np.ndarray:
-    half = 0.5 * x
-    result = np.tanh(half)  # unlike exp, it cannot overflow
+    result = np.negative(x)
+    with np.errstate(over="ignore"):  # dividing by infinity gives the right limit
+        np.exp(result, out=result)
     result += 1
-    result *= half
-    return result
+    return np.divide(x, result, out=result)
 
 
 def _softmax(x: np.ndarray) -> np.ndarray:

@@ -34,14 +34,15 @@ class Inputs(NamedTuple):
 def _transform(values: Array, widths: Array, dof: float) -> np.ndarray:
     """c(z) − 1 at z = λₖ (1 + i widths[b, k]), for each row b of relative widths."""
     real, imaginary = np.empty((2, *widths.shape), dtype=np.float32)
-    squares = np.square(widths, dtype=np.float32)
-    for rows in row_blocks(len(values), len(values), cells=1 << 15):
-        exact = values / values[rows, None]
-        ratio, gap = exact.astype(np.float32), (1 - exact).astype(np.float32)
+    values = values * 1e6  # the result is free of scale, and at this one every square fits single precision
+    single, squares = values.astype(np.float32), np.square(widths * values, dtype=np.float32)
+    for rows in row_blocks(len(values), len(values), cells=max(10_000, 8 * len(values))):
+        gap = (values[rows, None] - values).astype(np.float32)
         kernel = np.square(gap) + squares[:, rows, None]
-        np.divide(ratio, kernel, out=kernel)
-        real[:, rows], imaginary[:, rows] = np.vecdot(kernel, gap), kernel @ np.ones(len(values), dtype=np.float32)
-    return (real - 1j * widths * imaginary) / dof
+        np.reciprocal(kernel, out=kernel)
+        gap *= single
+        real[:, rows], imaginary[:, rows] = np.vecdot(kernel, gap), kernel @ single
+    return (real - 1j * widths * values * imaginary) / dof
 
 
 def _null_value(values: Array, floor: float, n_features: int, dof: float) -> float:
@@ -112,12 +113,12 @@ def describe(sample: Sample) -> Inputs:
     tokens[22, :nulls] = 1
     tokens[23, nulls:] = 3 * position[:rank] / rank - 1.5
     # Var(λ) − q estimates the population's variance, and is known to about 2q / N where that is zero.
-    dispersion = (np.sum(values**2) / n_features - 1) / ((n_features - 1) / dof) - 1
+    dispersion = (values @ values / n_features - 1) / ((n_features - 1) / dof) - 1
     tokens[24:32] = np.array(
         [
             2 * noise - 1,
             2 * spread - 1,
-            np.log(np.clip(q, 0.004, 25)) / 2,
+            np.log(min(max(q, 0.004), 25)) / 2,
             np.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
             3 / np.sqrt(n_features),
             3 / np.sqrt(dof),

@@ -7,6 +7,7 @@ current spectrum is from satisfying the Marchenko–Pastur equation, and which w
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from corr_pipeline.estimators.backend import Backend
@@ -27,6 +28,11 @@ class Architecture:
     groups: int = 16
     summary: int = 16
     exchange: int = 64
+
+    @cached_property
+    def centres(self) -> list[float]:
+        """Groups start as stretches of rank, narrower at both ends, and learn to follow the spectrum's own clusters."""
+        return [-1.8 + 4 * group / (self.groups - 1) for group in range(self.groups)]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of every tensor, by name."""
@@ -59,26 +65,30 @@ class Outputs(NamedTuple):
 
 
 def _linear(weights: Mapping[str, Any], name: str, x: Any) -> Any:
-    return x @ weights[name] + weights[f"{name}.bias"]
+    y = x @ weights[name]
+    y += weights[f"{name}.bias"]
+    return y
 
 
 def _block(backend: Backend, weights: Mapping[str, Any], block: int, state: Any, affinity: Any) -> Any:
     xp, silu = backend.xp, backend.silu
     membership = backend.softmax(_linear(weights, f"{block}.assign", state) + affinity)
-    mass = xp.mean(membership, axis=-2)[..., None] + 1e-3
+    mass = membership.sum(-2)[..., None] / state.shape[-2] + 1e-3
     means = membership.mT @ state / (mass * state.shape[-2])
     summary = silu(_linear(weights, f"{block}.summarise", xp.concat([means, xp.log(mass) + 3], axis=-1)))
     gathered = silu(_linear(weights, f"{block}.gather", summary.reshape(*summary.shape[:-2], -1)))
     news = _linear(weights, f"{block}.scatter", gathered).reshape(summary.shape)
     context = _linear(weights, f"{block}.context", xp.concat([means, news], axis=-1))
-    return state + silu(state @ weights[f"{block}.up"] + membership @ context) @ weights[f"{block}.down"]
+    hidden = state @ weights[f"{block}.up"]
+    hidden += membership @ context
+    return state + silu(hidden) @ weights[f"{block}.down"]
 
 
 def _corrected(xp: Any, head: Any, inputs: Inputs) -> Any:
     """The start, moved by a correction in noise units and rescaled to trace N. As T grows, only the sample is left."""
-    correction = head[..., 0] + xp.sum(head[..., 1:] * inputs.tokens[..., :N_CANDIDATES], axis=-1)
-    logs = inputs.start + inputs.noise * xp.clip(correction, -15, 15)
-    return logs - xp.log(xp.mean(xp.exp(logs), axis=-1, keepdims=True))
+    correction = head[..., 0] + (head[..., 1:] * inputs.tokens[..., :N_CANDIDATES]).sum(-1)
+    logs = inputs.start + inputs.noise * correction.clip(-15, 15)
+    return logs - xp.log(xp.exp(logs).sum(-1)[..., None] / logs.shape[-1])
 
 
 def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
@@ -89,7 +99,7 @@ def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
     terms = values / (w - values)
     first = (weight * noise) * terms * (1 + terms)  # derivatives in log τ
     second = first * (noise * (1 + 2 * terms))
-    residual = weight * (observed - xp.sum(terms, axis=-1, keepdims=True))
+    residual = weight * (observed - terms.sum(-1)[..., None])
     residual, first, second = (xp.concat([part.real, part.imag], axis=-2) for part in (residual, first, second))
     # The equation's precision grows with N. Letting it saturate keeps large matrices within the training range.
     size = n_features / (1 + n_features / 1000)
@@ -97,20 +107,18 @@ def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
     gram = first @ first.mT / n_features
     identity = xp.eye(2 * N_PROBES, dtype=gram.dtype, device=gram.device)
     identity = identity * (1 + 1e-6 * size**2 * xp.amax(gram, axis=(-2, -1), keepdims=True))
-    steps = xp.concat(
-        [xp.linalg.solve((step * size) ** 2 * gram + identity, residual) * (step * size) for step in _STEP_SIZES],
-        axis=-1,
-    )
-    misfit = xp.sqrt(xp.mean(residual**2, axis=-2, keepdims=True)) + xp.zeros_like(values.mT)
+    reach = xp.asarray(_STEP_SIZES, dtype=gram.dtype, device=gram.device)[:, None, None] * size
+    systems = reach * gram[..., None, :, :] + identity[..., None, :, :] / reach
+    steps = xp.linalg.solve(systems, residual[..., None, :, :])[..., 0].mT
+    misfit = xp.sqrt(residual.mT @ residual / (2 * N_PROBES)) + xp.zeros_like(values.mT)
     return xp.asinh(xp.concat([first.mT @ steps, second.mT @ steps, misfit], axis=-1))
 
 
 def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, Any], inputs: Inputs) -> Outputs:
     xp = backend.xp
     state = _linear(weights, "embed_out", backend.silu(_linear(weights, "embed", inputs.tokens)))
-    # Groups start as stretches of rank, narrower at both ends, and learn to follow the spectrum's own clusters.
-    centres = xp.linspace(-1.8, 2.2, architecture.groups, dtype=state.dtype, device=state.device)
-    affinity = -xp.clip(4 * (inputs.tokens[..., 19:20] - centres) ** 2, 0, 12)
+    centres = xp.asarray(architecture.centres, dtype=state.dtype, device=state.device)
+    affinity = -(4 * (inputs.tokens[..., 19:20] - centres) ** 2).clip(0, 12)
     drafts, block = [], 0
     for stage, n_blocks in enumerate(architecture.stages):
         if stage:
@@ -122,4 +130,4 @@ def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, 
             block += 1
     head = _linear(weights, "head", state)
     spectrum, eigenvalues = (_corrected(xp, head[..., first : first + _HEAD], inputs) for first in (0, _HEAD))
-    return Outputs(spectrum, eigenvalues, xp.clip(head[..., -4:-2] - 1.5, -9, 3), head[..., -2:], drafts)
+    return Outputs(spectrum, eigenvalues, (head[..., -4:-2] - 1.5).clip(-9, 3), head[..., -2:], drafts)
