@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from corr_pipeline.api import resolve_model
 from skfolio.moments import DenoiseCovariance
 from tqdm import tqdm
 
+from corr_pipeline.api import resolve_model
 from corr_pipeline.evaluation.backtest import backtest
 from corr_pipeline.tables import load
 

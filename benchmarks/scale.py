@@ -27,7 +27,7 @@ from corr_pipeline.experiment.store import Store
 from corr_pipeline.experiment.workers import workers
 
 # A profiler cannot see `@`, so these functions, which do little but multiply matrices, stand for BLAS.
-LINEAR_ALGEBRA = {"eigh", "eigvalsh", "cholesky", "qr", "decompose", "variances", "correlate"}
+LINEAR_ALGEBRA = {"eigh", "eigvalsh", "cholesky", "qr", "decompose", "decompose_tall", "variances", "correlate"}
 
 
 def measured(job: Callable[..., Any], *args: Any) -> tuple[Any, float]:
@@ -90,10 +90,8 @@ def main() -> int:
     (_, one), _ = measured(simulate, default, 1)
     (rows, two), peak = measured(simulate, default, 2)
     targets.check(f"simulation ({rows:,} rows, {two:.0f} s, {peak:.2f} GB): two cores / one", one / two, at_least=1.7)
-    tenth = replace(default, paper_populations=150, wide_populations=60, test_populations=20)
-    targets.check(
-        "simulation: share of time in BLAS and LAPACK", measured(linear_algebra_share, tenth)[0], at_least=0.7
-    )
+    share, _ = measured(linear_algebra_share, default)
+    targets.check("simulation: share of time in BLAS and LAPACK", share, at_least=0.7)
     if long:
         tenfold = replace(default, paper_populations=15_000, wide_populations=6000, test_populations=2000)
         (more_rows, seconds), more_peak = measured(simulate, tenfold, 2)

@@ -45,13 +45,18 @@ def standardise(values: Array) -> tuple[Array, Array, Array]:
     return rows, location, length / np.sqrt(len(rows) - 1)
 
 
+def decompose_tall(rows: Array) -> Decomposition:
+    """Decompose the N x N matrix ``rows.T @ rows`` itself."""
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    return Decomposition(np.maximum(values, 0), vectors)
+
+
 def decompose(rows: Array) -> Decomposition:
     """Decompose ``rows.T @ rows`` for standardised rows. With T ≤ N, only the T x T matrix is formed."""
     n_samples, n_features = rows.shape
     check_matrix_size(min(rows.shape))
     if n_features < n_samples:
-        values, vectors = np.linalg.eigh(rows.T @ rows)
-        return Decomposition(np.maximum(values, 0), vectors)
+        return decompose_tall(rows)
     values, scores = np.linalg.eigh(rows @ rows.T)
     first = max(1, int(np.searchsorted(values, rounding_level(values))))  # demeaning leaves at least one null
     values, scores = values[first:], scores[:, first:]

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.random import Generator
 
-from corr_pipeline.cleaning.decomposition import decompose, standardise
+from corr_pipeline.cleaning.decomposition import decompose, decompose_tall, standardise
 from corr_pipeline.cleaning.evidence import weigh_evidence
 from corr_pipeline.cleaning.forecast import prepare
 from corr_pipeline.estimators.base import Array, Sample
@@ -16,7 +16,7 @@ from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.plan import Batch, stream
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.markets import drifting
-from corr_pipeline.simulation.sampling import NOISE_MODELS
+from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian_root, rows_of_root
 from corr_pipeline.simulation.spectra import draw_spectrum
 
 _VECTOR = pa.list_(pa.float64())
@@ -101,18 +101,19 @@ def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
     return _table(rows, POPULATION_SCHEMA)
 
 
-def _draw(experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int) -> tuple[str, Array]:
-    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+def _by_root(population: Mapping[str, Any], n_samples: int) -> bool:
+    """Whether the sample matrix is drawn directly: the paper's noise is Gaussian, so its rows hold no evidence."""
+    return population["cohort"] == "paper" and n_samples > population["n_features"]
+
+
+def _draw(rng: Generator, population: Mapping[str, Any], matrix: Array, n_samples: int) -> tuple[str, Array]:
     odds = _EQUITY_NOISE_ODDS if population["family"] == "equity" else _NOISE_ODDS
     noise = "gaussian" if population["cohort"] == "paper" else _pick(rng, odds)
     return noise, standardise(NOISE_MODELS[noise](rng, matrix, n_samples))[0]
 
 
-def _market(
-    experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int
-) -> tuple[Array, Array]:
+def _market(rng: Generator, matrix: Array, n_samples: int) -> tuple[Array, Array]:
     """Rows as a forecast prepares them, and the future's covariance in their units, at the same trace."""
-    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
     returns, future = drifting(rng, matrix, n_samples)
     prepared = prepare(returns)
     rows, _, scale = standardise(prepared.weighted())
@@ -123,18 +124,25 @@ def _market(
 def observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Array:
     """Redraw the standardised observations behind a sample row of the paper or wide cohort, from a population row."""
     matrix = unpack_matrix(np.asarray(population["matrix"]), population["n_features"])
-    return _draw(experiment, population, matrix, n_samples)[1]
+    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+    if _by_root(population, n_samples):
+        return rows_of_root(rng, gaussian_root(rng, matrix, n_samples), n_samples)
+    return _draw(rng, population, matrix, n_samples)[1]
 
 
 def _sample_row(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> dict[str, Any]:
     matrix = unpack_matrix(population["matrix"], population["n_features"])
-    if population["cohort"] == "market":
-        noise, (rows, matrix) = "drifting", _market(experiment, population, matrix, n_samples)
-        population = {**population, "spectrum": np.linalg.eigvalsh(matrix)}
+    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+    if _by_root(population, n_samples):
+        noise, decomposition, evidence = "gaussian", decompose_tall(gaussian_root(rng, matrix, n_samples)), None
     else:
-        noise, rows = _draw(experiment, population, matrix, n_samples)
-    decomposition = decompose(rows)
-    evidence = weigh_evidence(rows, decomposition)
+        if population["cohort"] == "market":
+            noise, (rows, matrix) = "drifting", _market(rng, matrix, n_samples)
+            population = {**population, "spectrum": np.linalg.eigvalsh(matrix)}
+        else:
+            noise, rows = _draw(rng, population, matrix, n_samples)
+        decomposition = decompose(rows)
+        evidence = weigh_evidence(rows, decomposition)
     return {
         **population,
         "n_samples": n_samples,

@@ -33,6 +33,26 @@ NOISE_MODELS: dict[str, Callable[[Generator, Array, int], Array]] = {
 }
 
 
+def gaussian_root(rng: Generator, population: Array, n_samples: int) -> Array:
+    """N x N rows with columns of unit length, whose Gram matrix is the sample correlation of T > N Gaussian rows.
+
+    Bartlett's decomposition gives the exact law from N² / 2 random numbers, where the rows themselves take N T.
+    """
+    n = len(population)
+    triangle = np.diag(np.sqrt(rng.chisquare(n_samples - 1 - np.arange(n))))
+    triangle[~np.tri(n, dtype=bool)] = rng.standard_normal(n * (n - 1) // 2)
+    root = correlate(triangle, population)
+    root *= np.einsum("ij,ij->j", root, root) ** -0.5
+    return root
+
+
+def rows_of_root(rng: Generator, root: Array, n_samples: int) -> Array:
+    """Standardised Gaussian observations that have the root's sample correlation: a uniformly random turn of it."""
+    scores = rng.standard_normal((n_samples, len(root)))
+    basis, triangle = np.linalg.qr(scores - scores.mean(axis=0))
+    return (basis * np.sign(np.diag(triangle))) @ root
+
+
 def wishart_spectrum(spectrum: ArrayLike, n_samples: int, *, rng: Generator | int | None = None) -> Array:
     """Draw the ascending eigenvalues of a sample *covariance* matrix from the population's spectrum alone.
 

@@ -6,7 +6,7 @@ import corr_pipeline as cp
 from corr_pipeline.simulation.families import specified
 from corr_pipeline.simulation.families.factor import generate_equity
 from corr_pipeline.simulation.markets import HORIZON, drifting
-from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian
+from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian, gaussian_root, rows_of_root
 
 
 @pytest.mark.parametrize("n_samples", [4, 12])
@@ -19,6 +19,23 @@ def test_the_wishart_route_has_the_law_of_the_long_route(n_samples):
     ranks = range(max(0, 6 - n_samples), 5)
     assert min(ks_2samp(long[:, k], short[:, k]).pvalue for k in ranks) > 0.002
     assert min(ks_2samp(long[:, k], off_by_one[:, k]).pvalue for k in ranks) < 0.002
+
+
+def test_the_root_has_the_law_of_demeaned_and_standardised_rows():
+    rng = np.random.default_rng(0)
+    population = specified.generate(rng, np.array([0.1, 0.3, 0.6, 1.0, 3.0]))
+
+    def statistics(draw):
+        samples = [draw() for _ in range(2000)]
+        return [
+            [*np.linalg.eigvalsh(np.corrcoef(x.T)), np.corrcoef(x.T)[0, 4], x[0, 0] / x[:, 0].std()] for x in samples
+        ]
+
+    long = statistics(lambda: (x := gaussian(rng, population, 7)) - x.mean(axis=0))
+    short = statistics(lambda: rows_of_root(rng, gaussian_root(rng, population, 7), 7))
+    off_by_one = statistics(lambda: rows_of_root(rng, gaussian_root(rng, population, 8), 7))
+    assert ks_2samp(long, short).pvalue.min() > 0.002
+    assert ks_2samp(long, off_by_one).pvalue.min() < 0.002
 
 
 @pytest.mark.parametrize(("spectrum", "n_samples", "cause"), [([1, -1], 9, "negative"), ([1, 1], 1, "n_samples")])
