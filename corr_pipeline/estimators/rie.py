@@ -24,7 +24,8 @@ def estimate(sample: Sample) -> Estimate:
     """With the authors' correction: undo the bias that the formula has on a Marchenko–Pastur law of the same edge.
 
     The correction is written for q < 1. Beyond that it starts from the least eigenvalue that is not null, and the null
-    ones get their known limit, 1 / ((q − 1) mean(1 / λ)); the trace is then restored.
+    ones get their known limit, 1 / ((q − 1) mean(1 / λ)); the trace is then restored, sparing the largest
+    eigenvalue, since the excess is the bulk's.
     """
     cleaned, z = _raw(sample)
     nulls, q = sample.n_nulls, sample.q
@@ -36,5 +37,6 @@ def estimate(sample: Sample) -> Estimate:
     cleaned[nulls:] *= np.maximum(1, variance * np.abs(1 - q + q * z * stieltjes) ** 2 / values)
     if nulls:
         cleaned[:nulls] = len(values) / (nulls * np.mean(1 / values))
-        cleaned *= values.sum() / cleaned.sum()
+        cleaned[-1] = min(cleaned[-1], values[-1])
+        cleaned[:-1] *= (values.sum() - cleaned[-1]) / cleaned[:-1].sum()
     return Estimate.from_eigenvalues(cleaned)

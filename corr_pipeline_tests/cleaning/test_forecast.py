@@ -12,7 +12,7 @@ from corr_pipeline_tests.synthetic import frame, market
 def test_the_forecast_lowers_the_risk_of_a_simulated_future(gaps):
     rng = np.random.default_rng(0)
     ratios, calibration = [], []
-    for _ in range(25):
+    for _ in range(80):
         returns, future = drifting(rng, generate_equity(rng, 60), 200)
         returns[: 100 * gaps, :10] = np.nan
         risks = []
@@ -22,7 +22,7 @@ def test_the_forecast_lowers_the_risk_of_a_simulated_future(gaps):
             risks.append(weights @ future @ weights / weights.sum() ** 2)
         ratios.append(risks[1] / risks[0])
         calibration.append(np.trace(cleaned.covariance) / np.trace(future))
-    assert np.mean(np.log(ratios)) < -0.03
+    assert np.mean(np.log(ratios)) < -0.02  # two standard errors above its mean with gaps
     assert 0.7 < np.median(calibration) < 1.4
 
 

@@ -27,8 +27,9 @@ def configure(home, experiment=TINY, **settings):
 
 def tick():
     """The sizes that the schedule asks for, with their requests; or why it asks for none."""
-    with open_instance() as instance:
-        outcome = retraining_schedule(dg.build_schedule_context(instance))
+    # The context enters the instance. Entered twice, Dagster would keep it as the process's current one.
+    with dg.build_schedule_context(open_instance()) as context:
+        outcome = retraining_schedule(context)
     if isinstance(outcome, dg.SkipReason):
         return outcome.skip_message
     return {int(request.tags[SIZE_TAG]): request for request in outcome}
@@ -125,8 +126,7 @@ def test_the_inbox_is_cleaned_with_the_best_model_and_a_bad_file_stops_nothing(t
 def test_the_sensor_fires_when_a_file_or_its_champion_changes_and_after_a_failure(trained):
     with connect() as client:
         client.delete_registered_model_alias("universal-dae-n12", "champion")
-    with open_instance() as instance:
-        context = dg.build_sensor_context(instance)
+    with dg.build_sensor_context(open_instance()) as context:
 
         def fires():
             return isinstance(inbox_sensor(context), dg.RunRequest)
@@ -137,5 +137,5 @@ def test_the_sensor_fires_when_a_file_or_its_champion_changes_and_after_a_failur
         crown("universal-dae-n12")
         assert [fires(), fires()] == [True, False]
         for retried in (True, True, False):
-            instance.create_run_for_job(defs.resolve_job_def("clean_inbox"), status=STATUS.FAILURE)
+            context.instance.create_run_for_job(defs.resolve_job_def("clean_inbox"), status=STATUS.FAILURE)
             assert fires() == retried

@@ -57,4 +57,6 @@ def test_ten_thousand_series():
     data = rng.standard_normal((200, 10_000)) + rng.standard_normal((200, 1))
     cleaned = cp.clean(data)
     assert cleaned.eigenvalues[-1] == pytest.approx(5000, rel=0.15)
-    np.testing.assert_allclose(cleaned.eigenvalues[:-1], 1 - cleaned.eigenvalues[-1] / 10_000, rtol=0.35)
+    bulk = cleaned.eigenvalues[:-1] / (1 - cleaned.eigenvalues[-1] / 10_000)  # flat in truth, and 0 to 65 in the sample
+    assert np.mean(np.abs(bulk - 1) < 0.1) > 0.98
+    assert 0.5 < bulk.min() < bulk.max() < 2
