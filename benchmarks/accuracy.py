@@ -1,5 +1,7 @@
 """Score the shipped network against every baseline on the full preset's test populations: the model card's tables."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from markets import markdown
@@ -17,11 +19,11 @@ BASELINES = ["sample", "clip", "linear", "rie", "qis", "cv"]
 
 
 def losses() -> pd.DataFrame:
-    """Each population once, at one of its T in turn, cleaned from the observations as a user would."""
+    """Each population at each of its T, cleaned from the observations as a user would."""
     full, found = experiment("full"), []
     for batch in tqdm([b for b in plan(full) if (b.cohort, b.split) == ("wide", "test")], disable=None):
-        for population in rows.records(rows.population_rows(full, rows.spec_rows(full, batch))):
-            n_samples = batch.n_samples[population["population_id"] % len(batch.n_samples)]
+        populations = rows.records(rows.population_rows(full, rows.spec_rows(full, batch)))
+        for population, n_samples in product(populations, batch.n_samples):
             data, spectrum = rows.observations(full, population, n_samples), population["spectrum"]
             oracle = decompose(data).variances(rows.unpack_matrix(population["matrix"], batch.n_features))
             family = batch.family + " (held out)" * FAMILIES[batch.family].held_out
@@ -54,7 +56,7 @@ def main() -> None:
         for span, group in table.groupby(pd.cut(table[column], edges), observed=True):
             groups[f"{span.left:g} < {column} ≤ {span.right:g}"] = group
     print("The network's loss over each baseline's, as matrix / spectrum.\n")
-    print(markdown(pd.DataFrame({name: summary(group) for name, group in groups.items()}).T))
+    print(markdown(pd.DataFrame({name: summary(group) for name, group in groups.items()}).T, "Group"))
 
 
 if __name__ == "__main__":

@@ -40,8 +40,8 @@ def volatilities(table: pd.DataFrame, reference: str) -> dict[str, str]:
     return cells
 
 
-def markdown(table: pd.DataFrame) -> str:
-    rows = [["Method", *table.columns], ["---", *["---:"] * table.shape[1]], *table.itertuples(name=None)]
+def markdown(table: pd.DataFrame, corner: str = "Method") -> str:
+    rows = [[corner, *table.columns], ["---", *["---:"] * table.shape[1]], *table.itertuples(name=None)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
