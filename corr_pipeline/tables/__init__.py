@@ -9,7 +9,4 @@ from corr_pipeline.tables.loading import Loaded, load
 from corr_pipeline.tables.reader import read_table
 from corr_pipeline.tables.writer import write_table
 
-__all__ = ["SUFFIXES", "Loaded", "load", "read_table", "write_table"]
-
-# For picking files out of a folder. The reader itself goes by a file's contents.
-SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip", ".xlsx", ".xlsm", ".xls", ".parquet", ".npy")
+__all__ = ["Loaded", "load", "read_table", "write_table"]

@@ -6,6 +6,7 @@ from safetensors.numpy import save
 
 import corr_pipeline as cp
 from corr_pipeline.estimators import weights as weights_module
+from corr_pipeline.estimators.universal.network import Architecture
 from corr_pipeline.estimators.weights import SHIPPED, Weights, load_weights, shipped_weights
 from corr_pipeline.experiment.config import experiment
 from corr_pipeline_tests.synthetic import frame
@@ -16,6 +17,20 @@ def test_the_shipped_weights_are_small_and_record_the_full_preset():
     assert SHIPPED.stat().st_size < 2_000_000
     assert info["config"] == {**asdict(full), "sizes": list(full.sizes)}
     assert info["seed"] == full.seed
+
+
+def test_stored_weights_keep_their_meaning():
+    """If this fails, the features or the forward pass changed, and users' weights need a new format version."""
+    layout = {"stages": (1, 1), "width": 8, "hidden": 8}
+    tensors = {
+        f"population/{name}": (0.2 * np.sin(len(name) + np.arange(np.prod(shape)) ** 2)).reshape(shape).astype("f4")
+        for name, shape in Architecture(**layout).shapes().items()
+    }
+    model = Weights("universal", tensors, {"architectures": {"population": layout}})
+    cleaned = cp.clean_spectrum([0, 0, 0.3, 0.7, 1.5, 3.5], 5, model=model)
+    outputs = np.array([cleaned.spectrum, cleaned.spectrum_high, cleaned.eigenvalues])[:, [0, 3, 5]]
+    recorded = [[0.3754, 1.2387, 1.4105], [0.4181, 1.3838, 1.5836], [1.3207, 0.7178, 1.1755]]
+    np.testing.assert_allclose(outputs, recorded, rtol=1e-3)
 
 
 def test_a_saved_file_is_a_model(tmp_path):
