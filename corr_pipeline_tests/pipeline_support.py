@@ -86,6 +86,8 @@ def started(arguments, home, cwd=None, **variables):
             stdout=file,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            # A shell's background jobs ignore Ctrl-C, and so would their children.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     process.output = log.read_text
     try:

@@ -105,10 +105,10 @@ def test_a_newcomer_materializes_everything_in_the_browser(home, browser):
             return page.get_by_role("row").filter(has=page.get_by_text(key, exact=True))
 
         metadata("adjusted_dae_model", "plot").get_by_text("Show Markdown").click()
-        assert page.get_by_role("img", name="plot").evaluate("image => image.decode().then(() => image.naturalWidth)")
-        page.goto(metadata("adjusted_dae_model", "mlflow_run").locator("a[href^=http]").get_attribute("href"))
+        assert page.locator("img[alt=plot]").evaluate("image => image.decode().then(() => image.naturalWidth)")
+        page.goto(metadata("adjusted_dae_model", "mlflow_run").locator("a[href^=http]").first.get_attribute("href"))
         page.get_by_text("test_spectrum_mse").first.wait_for()
-        page.goto(metadata("benchmark_report", "report").locator("a[href^=http]").get_attribute("href"))
+        page.goto(metadata("benchmark_report", "report").locator("a[href^=http]").first.get_attribute("href"))
         assert re.search("N = [79]", page.frame_locator("iframe").locator("h1").inner_text())
         page.close()
 

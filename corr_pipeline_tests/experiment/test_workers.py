@@ -74,10 +74,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(home, tmp_path):
         victim_address = next(name for name, pid in client.run(os.getpid).items() if pid == victim.pid)
         run = stack.enter_context(started([*run_tiny(home), "--scheduler", address], home))
 
-        # Stopped, the worker keeps the tasks it is given, so it is sure to die with some of them unfinished.
+        # Stopped, the worker keeps its tasks and their results, so it is sure to die with some that the run needs.
         wait_for(lambda: list(home.glob("data/*/population_matrices/*.parquet")), run, pause=0.01)
         victim.send_signal(signal.SIGSTOP)
-        wait_for(lambda: client.processing()[victim_address], run, pause=0.05)
+        wait_for(lambda: client.processing()[victim_address] or client.has_what()[victim_address], run, pause=0.05)
         victim.kill()
         assert run.wait(PATIENCE) == 0
 
