@@ -53,7 +53,7 @@ def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], no
     usable = np.ones(n_features, dtype=bool)
     dropped: dict[Any, str] = {}
     for reason, faulty in faults.items():
-        if (positions := np.flatnonzero(faulty & usable)).size:
+        if faulty.any() and (positions := np.flatnonzero(faulty & usable)).size:
             usable[positions] = False
             dropped |= {int(p) if labels is None else labels[p]: reason for p in positions}
             notes.warn(f"Dropped {len(positions)} series ({reason}): {names(labels, positions)}.")
@@ -130,7 +130,7 @@ def check_panel(data: Any, forecast: bool, notes: Notes) -> Panel:
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
 
     counts = np.sum(~np.isnan(values), axis=0) if has_gaps else np.full(len(low), len(values))
-    least = int(np.clip(counts.max() // 4, 3, _SHORTEST))
+    least = min(max(int(counts.max()) // 4, 3), _SHORTEST)
     magnitude = np.maximum(np.abs(low), np.abs(high))
     faults = {
         "empty": counts == 0,
@@ -143,11 +143,11 @@ def check_panel(data: Any, forecast: bool, notes: Notes) -> Panel:
         if has_gaps:
             values = _without_idle_rows(values, None, notes)
 
-    if np.mean(low > 0) > 0.5 and looks_like_prices(values):
+    if 2 * np.count_nonzero(low > 0) > len(low) and looks_like_prices(values):
         notes.warn("The data looks like prices, whose correlations mislead. Pass returns, such as prices.pct_change().")
     elif len(values) == values.shape[1] and np.allclose(values[0], values[:, 0], rtol=1e-4, atol=0):
         notes.warn("The data looks like a correlation or covariance matrix. If it is one, use clean_matrix.")
     magnitude = magnitude[columns.kept]
     unit = np.where((magnitude > 1e50) | (magnitude < 1e-50), magnitude, 1.0)  # squares must not overflow
     has_gaps = bool(counts[columns.kept].min() < len(values))
-    return Panel(values / unit if np.any(unit != 1) else values, unit, has_gaps, columns)
+    return Panel(values / unit if (unit != 1).any() else values, unit, has_gaps, columns)

@@ -1,5 +1,6 @@
 """The eigendecomposition of a sample correlation matrix, by the cheaper side."""
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ class Decomposition:
 
 def rounding_level(eigenvalues: Array) -> float:
     """Below this, an eigenvalue cannot be told from zero."""
-    return float(4 * np.finfo(float).eps * max(len(eigenvalues), 50) * eigenvalues[-1])
+    return 4 * sys.float_info.epsilon * max(len(eigenvalues), 50) * float(eigenvalues[-1])
 
 
 def standardise(values: Array) -> tuple[Array, Array, Array]:

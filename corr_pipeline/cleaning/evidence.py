@@ -40,11 +40,11 @@ def weigh_evidence(rows: Array, decomposition: Decomposition, fullness: Array | 
     total, dof = capped.sum(), n_samples - 1
     if fullness is not None:
         norms /= 0.25 + 0.75 * fullness  # filled cells still hold their common part
-    norms /= norms.mean()
+    norms *= n_samples / norms.sum()
     # Gaussian rows give the eigenvectors uniformly random time series, which fixes the variance of the norms.
-    expected = 2 * max(np.sum(capped**2) / total**2 - 1 / dof, 1e-4) * dof / (dof + 2)
+    expected = 2 * max(capped @ capped / total**2 - 1 / dof, 1e-4) * dof / (dof + 2)
     margin = 3.5 * np.sqrt((2 + 6 * expected) / n_samples)
-    excess = norms.var() / expected - 1 - margin
+    excess = (norms @ norms / n_samples - 1) / expected - 1 - margin
     if excess <= 0:
         return None
 

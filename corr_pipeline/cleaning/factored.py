@@ -78,13 +78,17 @@ def _symmetric(base: Array, vectors: Array, core: Array, scale: Array) -> Array:
     n = len(vectors)
     check_matrix_size(n)
     vectors = vectors * scale[:, None]
-    matrix = np.empty((n, n))
-    for start in range(0, n, _BLOCK):
-        stop = start + _BLOCK
-        strip = matrix[start:stop, start:]
-        np.matmul(_times(vectors[start:stop], core), vectors[start:].T, out=strip)
-        matrix[stop:, start:stop] = strip[:, _BLOCK:].T
-        corner = strip[:, :_BLOCK]
-        corner[:] = (corner + corner.T) * 0.5
+    if n <= _BLOCK and core.ndim == 1 and (core >= 0).all():
+        vectors *= np.sqrt(core)
+        matrix = vectors @ vectors.T  # NumPy sees that this is symmetric, and does the same with less overhead
+    else:
+        matrix = np.empty((n, n))
+        for start in range(0, n, _BLOCK):
+            stop = start + _BLOCK
+            strip = matrix[start:stop, start:]
+            np.matmul(_times(vectors[start:stop], core), vectors[start:].T, out=strip)
+            matrix[stop:, start:stop] = strip[:, _BLOCK:].T
+            corner = strip[:, :_BLOCK]
+            corner[:] = (corner + corner.T) * 0.5
     matrix.flat[:: n + 1] += base * scale**2
     return matrix

@@ -58,7 +58,7 @@ class Fit:
             scale=moments[1] * self.inflation,
             effective_n_samples=counts[1],
             _cleaned=self.correlation(),
-            _sample=self.sample_correlation(),
+            _sample=self.sample_correlation,
         )
 
 

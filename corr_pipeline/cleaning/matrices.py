@@ -91,7 +91,7 @@ def _shrink_given(values: Array, n_samples: int, estimate: Estimator, notes: Not
             f"With n_samples = {n_samples}, at most {n_samples - 1} of the {len(values)} eigenvalues can be above "
             "zero, and more are. Check n_samples (--n-samples), and that this is a sample matrix, not a cleaned one."
         )
-    if blur > max(1e-7, rounding_level(values)):
+    if blur > 1e-7 and blur > rounding_level(values):
         notes.warn(
             f"The matrix is not positive definite (least eigenvalue {values[0]:.2g}), as rounding or pairwise "
             f"estimates cause. No cleaned eigenvalue was let below {blur:.2g}."
@@ -100,7 +100,7 @@ def _shrink_given(values: Array, n_samples: int, estimate: Estimator, notes: Not
         notes.add(f"Set the {nulls} least eigenvalues to zero, as they must be with {n_samples} observations.")
     # Mirrored, negative eigenvalues look like a sample's least ones. Clipped, they would pile up like a real cluster.
     values = np.concatenate([np.zeros(nulls), np.sort(np.abs(values[nulls:]))])
-    return shrink(Sample(values / values.mean(), n_samples), estimate, blur)
+    return shrink(Sample(values * (len(values) / values.sum()), n_samples), estimate, blur)
 
 
 def clean_checked_matrix(matrix: Matrix, n_samples: int, method: str, weights: Weights | None, notes: Notes) -> Cleaned:
@@ -125,13 +125,14 @@ def check_spectra(eigenvalues: Any) -> Array:
     if not np.isfinite(values).all():
         raise CorrPipelineError(f"The eigenvalue at {np.argwhere(~np.isfinite(values))[0]} is missing or infinite.")
     values = np.sort(values, axis=-1)
-    if np.any(values[..., 0] <= -0.25 * values.mean(axis=-1)) or np.any(values.mean(axis=-1) <= 0):
+    level = values.sum(axis=-1) / values.shape[-1]
+    if (level <= np.maximum(-4 * values[..., 0], 0)).any():
         raise CorrPipelineError("The eigenvalues are negative beyond rounding, or all zero: no sample matrix has them.")
     return values
 
 
 def clean_spectra(values: Array, n_samples: int, method: str, weights: Weights | None, notes: Notes) -> CleanedSpectrum:
-    level = values.mean(axis=-1, keepdims=True)
+    level = values.sum(axis=-1, keepdims=True) / values.shape[-1]
     if np.abs(level - 1).max() > 1e-3:
         notes.add(
             "The eigenvalues do not sum to N, as a correlation matrix's do. They were cleaned at their own scale."
@@ -143,7 +144,7 @@ def clean_spectra(values: Array, n_samples: int, method: str, weights: Weights |
 
     def stacked(field: str) -> Any:
         parts = [getattr(each, field) for each in estimates]
-        return None if parts[0] is None else np.reshape(parts, values.shape) * level
+        return None if parts[0] is None else np.array(parts).reshape(values.shape) * level
 
     arrays = {field: stacked(field) for field in ("spectrum", "spectrum_low", "spectrum_high", "eigenvalues")}
     return CleanedSpectrum(**arrays, sample_eigenvalues=values, n_samples=n_samples, method=method, notes=notes.lines)

@@ -20,7 +20,6 @@ from corr_pipeline.estimators.weights import Weights
 
 def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bool, notes: Notes) -> Cleaned:
     values, estimate = panel.values, estimator(method, weights)
-    note_weak_spots(panel, notes)
     effective = shared_observations(np.isnan(values)) if panel.has_gaps else float(len(values))
     day_weights: Array = np.ones(len(values))
     fit_complete, means = partial(fit_rows, estimator=estimate), None
@@ -37,6 +36,8 @@ def clean_panel(panel: Panel, method: str, weights: Weights | None, forecast: bo
     else:
         rows, location, scale = standardise(values)
         fit = fit_complete(rows, None)
+    # Twins make the sample singular, unless gaps or a forecast's preparation have told them apart.
+    note_weak_spots(panel, notes, seek_twins=panel.has_gaps or forecast or fit.decomposition.eigenvalues[0] < 1e-8)
     moments = (location if means is None else means) * panel.unit, scale * panel.unit
     return fit.result(method, panel.columns, moments, (len(values), effective), notes)
 

@@ -1,5 +1,6 @@
 """What a cleaning gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -68,7 +69,7 @@ class Cleaned(CleanedSpectrum):
     scale: Array
     effective_n_samples: float
     _cleaned: Factored
-    _sample: Factored
+    _sample: Callable[[], Factored]
 
     def _labelled(self, matrix: Array) -> Any:
         if self.labels is None:
@@ -90,7 +91,7 @@ class Cleaned(CleanedSpectrum):
     @cached_property
     def sample_correlation(self) -> Any:
         """The matrix before cleaning."""
-        return self._correlation(self._sample)
+        return self._correlation(self._sample())
 
     @cached_property
     def covariance(self) -> Any:

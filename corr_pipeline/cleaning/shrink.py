@@ -17,7 +17,7 @@ def shrink(sample: Sample, estimator: Estimator, blur: float = 0.0) -> Estimate:
     ``blur`` is the error of the sample's eigenvalues themselves, below which none of the cleaned ones is believed.
     """
     values, notes = sample.eigenvalues, []
-    n_zero = int(np.searchsorted(values, rounding_level(values)))
+    n_zero = int(values.searchsorted(rounding_level(values)))
     rank = sample.n_features - n_zero
     if sample.n_nulls and sample.dof / 2 < rank < sample.dof:
         notes.append(f"The matrix has rank {rank}, as if rows were repeated, so {rank + 1} observations were counted.")
@@ -34,4 +34,5 @@ def shrink(sample: Sample, estimator: Estimator, blur: float = 0.0) -> Estimate:
             "the matrix definite, and its inverse is unreliable along them. Some series are combinations of others, "
             "n_samples is overstated, or the method needs more observations than series."
         )
-    return replace(estimate, eigenvalues=np.maximum(eigenvalues, FLOOR), notes=(*notes, *estimate.notes))
+    band = estimate.spectrum_low, estimate.spectrum_high
+    return Estimate(np.maximum(eigenvalues, FLOOR), estimate.spectrum, *band, (*notes, *estimate.notes))

@@ -45,9 +45,9 @@ def _stale(values: Array) -> np.ndarray:
     return np.flatnonzero((share > 0.8) & (np.median(share) < 0.5))
 
 
-def note_weak_spots(panel: Panel, notes: Notes) -> None:
+def note_weak_spots(panel: Panel, notes: Notes, seek_twins: bool) -> None:
     values, labels = panel.values, panel.columns.names
-    if twins := _twins(values):
+    if seek_twins and (twins := _twins(values)):
         listed = "; ".join(f"{name(labels, a)} and {name(labels, b)}" for a, b in twins[:10])
         more = f"; and {len(twins) - 10} more pairs" if len(twins) > 10 else ""
         notes.warn(f"Twin series, perfectly correlated, were kept: {listed}{more}. Drop one of each before inverting.")

@@ -21,8 +21,7 @@ class Backend:
 
 def _silu(x: np.ndarray) -> np.ndarray:
     result = np.negative(x)
-    with np.errstate(over="ignore"):  # dividing by infinity gives the right limit
-        np.exp(result, out=result)
+    np.exp(result, out=result)  # where it overflows, dividing by infinity gives the right limit
     result += 1
     return np.divide(x, result, out=result)
 

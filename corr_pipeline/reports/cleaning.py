@@ -44,7 +44,7 @@ def cleaning_page(cleaned: Cleaned, source: str) -> str:
 def _clustered(cleaned: Cleaned) -> tuple[list[str], Array, Array]:
     """Labels, sample and cleaned correlations of evenly spaced series, with similar ones side by side."""
     positions = np.unique(np.linspace(0, len(cleaned.kept) - 1, _MOST_DRAWN).round().astype(int))
-    before, after = cleaned._sample.dense(positions=positions), cleaned._cleaned.dense(positions=positions)
+    before, after = cleaned._sample().dense(positions=positions), cleaned._cleaned.dense(positions=positions)
     distances = np.sqrt(squareform(np.maximum(1 - after, 0), checks=False))
     order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
     names = cleaned.kept if cleaned.labels is None else cleaned.labels

@@ -28,9 +28,8 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
         return Estimate(*np.ones((4, 1)))
     inputs = describe(sample)
     outputs = forward(NUMPY, *load_network(weights, "forecast" if sample.forecast else "population"), inputs)
-    spectrum, eigenvalues = (np.exp(logs, dtype=float) for logs in (outputs.spectrum, outputs.eigenvalues))
-    spectrum /= spectrum.mean()
-    eigenvalues /= eigenvalues.mean()
+    both = np.exp([outputs.spectrum, outputs.eigenvalues], dtype=float)
+    spectrum, eigenvalues = both * (sample.n_features / both.sum(axis=1, keepdims=True))
     below, above = (inputs.noise * np.exp(outputs.band, dtype=float)).T
     low, high = spectrum * np.exp(-below), np.minimum(spectrum * np.exp(above), sample.n_features)
-    return Estimate(eigenvalues, np.sort(spectrum), np.sort(low), np.sort(high))
+    return Estimate(eigenvalues, *np.sort([spectrum, low, high]))

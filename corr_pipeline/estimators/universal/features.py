@@ -7,6 +7,8 @@ With n = T − 1 and c(z) = 1 + (1/n) Σ λⱼ / (z − λⱼ), random matrix th
 w = z / c(z): Σ λⱼ / (z − λⱼ) ≈ Σ τⱼ / (w − τⱼ). The starting values and the probes both come from that equation.
 """
 
+import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,11 +58,11 @@ def _probes(values: Array, spread: float, dof: float) -> np.ndarray:
     n = len(values)
     centres = np.exp(np.interp(_PROBE_QUANTILES * (n - 1), np.arange(n), np.log(values)))
     z = centres * (1 + 1j * spread * (1 + 8 / n) * _PROBE_ANGLES)
-    inverse = 1 / (z[:, None] - values)
+    inverse = np.reciprocal(z[:, None] - values)
     terms = inverse * values
     total = terms.sum(axis=1)
     c = 1 + total / dof
-    slope = (c + z * (terms * inverse).sum(axis=1) / dof) / c**2
+    slope = (c + z * np.einsum("ij,ij->i", terms, inverse) / dof) / c**2
     return np.array([z / c, total, z.imag * np.abs(slope * c / z)], dtype=np.complex64)
 
 
@@ -69,7 +71,22 @@ def _gaps(logs: Array, spread: float, dof: float) -> Array:
     n = len(logs)
     padded = np.concatenate([[-np.inf, -np.inf], logs, [np.inf, np.inf]])
     gaps = np.array([logs - padded[1:-3], padded[3:-1] - logs, logs - padded[:-4], padded[4:] - logs])
-    return np.concatenate([np.tanh(gaps[:2] * (n / spread / 15)), np.tanh(gaps * (np.sqrt(dof) / 10))])
+    return np.tanh(np.concatenate([gaps[:2] * (n / spread / 15), gaps * (math.sqrt(dof) / 10)], dtype=np.float32))
+
+
+@lru_cache(maxsize=16)
+def _ranks(n_features: int, nulls: int) -> Array:
+    """Each token's place among all of them, and among those that are not null."""
+    position, rank = np.arange(n_features) + 0.5, n_features - nulls
+    quantile = position / n_features
+    ranks = np.zeros((6, n_features), dtype=np.float32)
+    ranks[0] = 3 * quantile - 1.5
+    ranks[1] = np.log(quantile / (1 - quantile)).clip(-7, 7) / 2.5
+    ranks[2] = 2 / (1 + position[::-1])
+    ranks[3, nulls:] = 2 / (1 + position[:rank])
+    ranks[4, :nulls] = 1
+    ranks[5, nulls:] = 3 * position[:rank] / rank - 1.5
+    return ranks
 
 
 def describe(sample: Sample) -> Inputs:
@@ -78,11 +95,11 @@ def describe(sample: Sample) -> Inputs:
     dof = round(sample.dof) if nulls else max(sample.dof, n_features)
     values = np.maximum(sample.eigenvalues[nulls:], 1e-12)
     rank, q = len(values), n_features / dof
-    noise, spread = np.sqrt(q / (1 + q)), np.sqrt(min(q, 1 / q))
+    noise, spread = math.sqrt(q / (1 + q)), math.sqrt(min(q, 1 / q))
     size = min(rank, _LARGEST_SIZE)
 
     # Near q = 1 the least eigenvalues crowd towards zero, where a relative width would average none of them.
-    floor = spread**16 * values[int(np.sqrt(rank)) - 1]
+    floor = spread**16 * values[math.isqrt(rank) - 1]
     widths = spread * np.array([[1.5 * size ** (-2 / 3)], [size ** (-1 / 3)], [0.8]])
     widths = np.maximum(widths, 1e-7) * (1 + np.array([[0.1], [1], [1]]) * floor / values)
     excess = _transform(values, widths, dof)
@@ -99,31 +116,24 @@ def describe(sample: Sample) -> Inputs:
     tokens = np.zeros((N_FEATURES, n_features), dtype=np.float32)
     tokens[0] = -start / noise
     tokens[1:4, nulls:] = np.array([fine - middle, coarse - middle, logs - middle]) / noise
-    tokens[4:7, nulls:], tokens[7:10, nulls:] = excess.real * (2 / np.sqrt(q)), excess.imag * (2 / np.sqrt(q))
-    tokens[:10] = np.arcsinh(tokens[:10].clip(-20, 20))
+    tokens[4:7, nulls:], tokens[7:10, nulls:] = excess.real * (2 / q**0.5), excess.imag * (2 / q**0.5)
+    np.arcsinh(tokens[:10].clip(-20, 20), out=tokens[:10])
     tokens[10:16, nulls:] = _gaps(logs, spread, dof)
     tokens[16] = start.clip(-7, 6) / 2
     tokens[17] = np.sqrt(np.maximum(sample.eigenvalues, 0) / n_features) * 2
-    position = np.arange(n_features) + 0.5
-    quantile = position / n_features
-    tokens[18] = 3 * quantile - 1.5
-    tokens[19] = np.log(quantile / (1 - quantile)).clip(-7, 7) / 2.5
-    tokens[20] = 2 / (1 + position[::-1])
-    tokens[21, nulls:] = 2 / (1 + position[:rank])
-    tokens[22, :nulls] = 1
-    tokens[23, nulls:] = 3 * position[:rank] / rank - 1.5
+    tokens[18:24] = _ranks(n_features, nulls)
     # Var(λ) − q estimates the population's variance, and is known to about 2q / N where that is zero.
     dispersion = (values @ values / n_features - 1) / ((n_features - 1) / dof) - 1
     tokens[24:32] = np.array(
         [
             2 * noise - 1,
             2 * spread - 1,
-            np.log(min(max(q, 0.004), 25)) / 2,
-            np.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
-            3 / np.sqrt(n_features),
-            3 / np.sqrt(dof),
-            2 / np.sqrt(1 + abs(dof - n_features)),
-            np.arcsinh(min(dispersion, 100) * size / 2) / 4 - 1,
+            math.log(min(max(q, 0.004), 25)) / 2,
+            math.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
+            3 / math.sqrt(n_features),
+            3 / math.sqrt(dof),
+            2 / math.sqrt(1 + abs(dof - n_features)),
+            math.asinh(min(dispersion, 100) * size / 2) / 4 - 1,
         ]
     )[:, None]
     if sample.evidence is not None:

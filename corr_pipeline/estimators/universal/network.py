@@ -5,6 +5,7 @@ the groups' means exchange information, and hands the result back. Between stage
 current spectrum is from satisfying the Marchenko–Pastur equation, and which way each eigenvalue should move.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,9 +74,9 @@ def _linear(weights: Mapping[str, Any], name: str, x: Any) -> Any:
 def _block(backend: Backend, weights: Mapping[str, Any], block: int, state: Any, affinity: Any) -> Any:
     xp, silu = backend.xp, backend.silu
     membership = backend.softmax(_linear(weights, f"{block}.assign", state) + affinity)
-    mass = membership.sum(-2)[..., None] / state.shape[-2] + 1e-3
-    means = membership.mT @ state / (mass * state.shape[-2])
-    summary = silu(_linear(weights, f"{block}.summarise", xp.concat([means, xp.log(mass) + 3], axis=-1)))
+    mass = membership.sum(-2)[..., None] + 1e-3 * state.shape[-2]
+    means, log_share = membership.mT @ state / mass, xp.log(mass) + (3 - math.log(state.shape[-2]))
+    summary = silu(_linear(weights, f"{block}.summarise", xp.concat([means, log_share], axis=-1)))
     gathered = silu(_linear(weights, f"{block}.gather", summary.reshape(*summary.shape[:-2], -1)))
     news = _linear(weights, f"{block}.scatter", gathered).reshape(summary.shape)
     context = _linear(weights, f"{block}.context", xp.concat([means, news], axis=-1))
@@ -86,7 +87,7 @@ def _block(backend: Backend, weights: Mapping[str, Any], block: int, state: Any,
 
 def _corrected(xp: Any, head: Any, inputs: Inputs) -> Any:
     """The start, moved by a correction in noise units and rescaled to trace N. As T grows, only the sample is left."""
-    correction = head[..., 0] + (head[..., 1:] * inputs.tokens[..., :N_CANDIDATES]).sum(-1)
+    correction = head[..., 0] + (inputs.tokens.mT[..., :N_CANDIDATES, :] * head.mT[..., 1:, :]).sum(-2)
     logs = inputs.start + inputs.noise * correction.clip(-15, 15)
     return logs - xp.log(xp.exp(logs).sum(-1)[..., None] / logs.shape[-1])
 
@@ -100,17 +101,17 @@ def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
     first = (weight * noise) * terms * (1 + terms)  # derivatives in log τ
     second = first * (noise * (1 + 2 * terms))
     residual = weight * (observed - terms.sum(-1)[..., None])
-    residual, first, second = (xp.concat([part.real, part.imag], axis=-2) for part in (residual, first, second))
+    residual, first, second = [xp.concat([part.real, part.imag], axis=-2) for part in (residual, first, second)]
     # The equation's precision grows with N. Letting it saturate keeps large matrices within the training range.
     size = n_features / (1 + n_features / 1000)
     residual = residual * (size / n_features)
-    gram = first @ first.mT / n_features
-    identity = xp.eye(2 * N_PROBES, dtype=gram.dtype, device=gram.device)
-    identity = identity * (1 + 1e-6 * size**2 * xp.amax(gram, axis=(-2, -1), keepdims=True))
-    reach = xp.asarray(_STEP_SIZES, dtype=gram.dtype, device=gram.device)[:, None, None] * size
-    systems = reach * gram[..., None, :, :] + identity[..., None, :, :] / reach
+    gram = (first @ first.mT / n_features)[..., None, :, :]
+    like = {"dtype": gram.dtype, "device": gram.device}
+    reach = xp.asarray([[[step * size]] for step in _STEP_SIZES], **like)
+    ridge = 1 + 1e-6 * size**2 * xp.amax(gram, axis=(-2, -1), keepdims=True)
+    systems = reach * gram + (ridge / reach) * xp.eye(2 * N_PROBES, **like)
     steps = xp.linalg.solve(systems, residual[..., None, :, :])[..., 0].mT
-    misfit = xp.sqrt(residual.mT @ residual / (2 * N_PROBES)) + xp.zeros_like(values.mT)
+    misfit = xp.sqrt(residual.mT @ residual / (2 * N_PROBES)) + 0 * values.mT
     return xp.asinh(xp.concat([first.mT @ steps, second.mT @ steps, misfit], axis=-1))
 
 
