@@ -1,6 +1,6 @@
 """Memory at 13,000 series, and how simulation scales with cores and rows. Exits 1 if a target is missed.
 
-Each measurement runs in a process of its own. `--long` also simulates ten times the default rows, which needs 3 GB of
+Each measurement runs in a process of its own. `--long` also simulates ten times the default rows, which needs 4 GB of
 disk.
 """
 
@@ -30,14 +30,17 @@ from corr_pipeline.experiment.workers import workers
 LINEAR_ALGEBRA = {"eigh", "eigvalsh", "cholesky", "qr", "decompose", "decompose_tall", "variances", "correlate"}
 
 
-def measured(job: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-    """A job's result in a new process, and the peak memory of that process and its children, in GB."""
+def measured(job: Callable[..., Any], *args: Any, pause: float = 0.5) -> tuple[Any, float]:
+    """A job's result in a new process, and the peak memory of that process and its children, in GB.
+
+    Memory is read every ``pause`` seconds. A reading takes milliseconds, which frequent ones would steal from the job.
+    """
 
     def run() -> tuple[Any, float]:
         peak, done, me = [0], threading.Event(), psutil.Process()
 
         def watch() -> None:
-            while not done.wait(0.01):
+            while not done.wait(pause):
                 try:
                     peak[0] = max(peak[0], sum(p.memory_info().rss for p in (me, *me.children(recursive=True))))
                 except psutil.Error:  # a worker ended between the listing and the reading
@@ -83,7 +86,7 @@ def main() -> int:
     parser.add_argument("--long", action="store_true")
     long, targets = parser.parse_args().long, Targets()
     for matrix, name, limit in ((True, "correlation", 3), (False, "solve", 1)):
-        seconds, peak = measured(clean_universe, matrix)
+        seconds, peak = measured(clean_universe, matrix, pause=0.01)
         targets.check(f"13,000 x 1,000, clean and {name} ({seconds:.1f} s): peak GB", peak, limit)
 
     default = Experiment()
