@@ -130,8 +130,7 @@ def observations(experiment: Experiment, population: Mapping[str, Any], n_sample
     return _draw(rng, population, matrix, n_samples)[1]
 
 
-def _sample_row(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> dict[str, Any]:
-    matrix = unpack_matrix(population["matrix"], population["n_features"])
+def _sample_row(experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int) -> dict[str, Any]:
     rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
     if _by_root(population, n_samples):
         noise, decomposition, evidence = "gaussian", decompose_tall(gaussian_root(rng, matrix, n_samples)), None
@@ -153,10 +152,14 @@ def _sample_row(experiment: Experiment, population: Mapping[str, Any], n_samples
     }
 
 
-def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: int) -> pa.Table:
-    """One row for each of the populations that is sampled at this T."""
-    wanted = (row for row in records(populations) if n_samples in row["sampled_at"])
-    return _table((_sample_row(experiment, row, n_samples) for row in wanted), SAMPLE_SCHEMA)
+def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: Iterable[int]) -> dict[int, pa.Table]:
+    """For each T, a table with one row for each population."""
+    rows: dict[int, list[dict[str, Any]]] = {t: [] for t in n_samples}
+    for population in records(populations):
+        matrix = unpack_matrix(population["matrix"], population["n_features"])
+        for t, drawn in rows.items():
+            drawn.append(_sample_row(experiment, population, matrix, t))
+    return {t: _table(drawn, SAMPLE_SCHEMA) for t, drawn in rows.items()}
 
 
 def as_sample(row: Mapping[str, Any]) -> Sample:

@@ -66,7 +66,8 @@ def _populations(experiment: Experiment, specs: pa.Table, family: str | None) ->
 
 def _samples(experiment: Experiment, populations: pa.Table, wanted: set[int]) -> Tables:
     planned = populations["sampled_at"][0].as_py()  # the same throughout a batch
-    return {str(t): sample_rows(experiment, populations, t) for t in planned if t in wanted}
+    tables = sample_rows(experiment, populations, (t for t in planned if t in wanted))
+    return {str(t): table for t, table in tables.items()}
 
 
 def _unfinished(partitions: Iterable[Partition]) -> list[Partition]:

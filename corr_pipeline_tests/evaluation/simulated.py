@@ -52,6 +52,6 @@ def study(n_features=20, test_populations=16):
     for batch in plan(config):
         table = population_rows(config, spec_rows(config, batch))
         populations[batch.cohort, batch.split].append(table)
-        rows[batch.cohort, batch.split] += [sample_rows(config, table, t) for t in batch.n_samples]
+        rows[batch.cohort, batch.split] += sample_rows(config, table, batch.n_samples).values()
     networks = {kind: train(kind, config, lambda *key: rows[key]).weights for kind in ("adjusted", "plain")}
     return Study(config, rows, populations, {**networks, "universal": shipped_weights()})

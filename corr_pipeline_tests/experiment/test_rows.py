@@ -36,8 +36,8 @@ def test_a_row_is_what_the_long_way_gives_and_depends_on_its_key_alone(n_samples
     batch = next(plan(CI))
     n_samples = batch.n_samples[n_samples_at]
     populations = rows.population_rows(CI, rows.spec_rows(CI, batch))
-    together = rows.sample_rows(CI, populations, n_samples)
-    assert rows.sample_rows(CI, populations.slice(2, 1), n_samples).equals(together.slice(2, 1))
+    together = rows.sample_rows(CI, populations, batch.n_samples)[n_samples]
+    assert rows.sample_rows(CI, populations.slice(2, 1), [n_samples])[n_samples].equals(together.slice(2, 1))
 
     population, row = next(rows.records(populations)), next(rows.records(together))
     matrix = rows.unpack_matrix(population["matrix"], CI.n_features)

@@ -21,7 +21,7 @@ def samples():
     tables = {}
     for batch in plan(SMALL):
         populations = rows.population_rows(SMALL, rows.spec_rows(SMALL, batch))
-        found = [rows.sample_rows(SMALL, populations, n_samples) for n_samples in batch.n_samples]
+        found = list(rows.sample_rows(SMALL, populations, batch.n_samples).values())
         tables.setdefault((batch.cohort, batch.split), []).extend(found)
     return lambda cohort, split: tables[cohort, split]
 
