@@ -1,7 +1,6 @@
 """The rows of the three tables: specs, populations and samples. Each depends on the seed and its own key alone."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from corr_pipeline.cleaning.forecast import prepare
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.plan import Batch, stream
+from corr_pipeline.simulation.draws import above_diagonal
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian_root, rows_of_root
@@ -66,15 +66,10 @@ def _table(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
     return pa.Table.from_pylist(list(rows), schema=schema)
 
 
-@lru_cache(maxsize=4)
-def _upper(n_features: int) -> np.ndarray:
-    return np.triu(np.ones((n_features, n_features), dtype=bool), 1)
-
-
 def unpack_matrix(triangle: Array, n_features: int) -> Array:
     """The correlation matrix of a population's ``matrix`` cell."""
-    matrix = np.eye(n_features)
-    matrix[_upper(n_features)] = matrix.T[_upper(n_features)] = triangle
+    matrix, upper = np.eye(n_features), above_diagonal(n_features)
+    matrix[upper] = matrix.T[upper] = triangle
     return matrix
 
 
@@ -97,7 +92,7 @@ def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
         family, n_features = FAMILIES[spec["family"]], spec["n_features"]
         rng = stream(experiment, "matrix", spec["population_id"], n_features)
         matrix = family.generate(rng, spec["spectrum"] if family.shapes else n_features)
-        rows.append({**spec, "spectrum": np.linalg.eigvalsh(matrix), "matrix": matrix[_upper(n_features)]})
+        rows.append({**spec, "spectrum": np.linalg.eigvalsh(matrix), "matrix": matrix[above_diagonal(n_features)]})
     return _table(rows, POPULATION_SCHEMA)
 
 

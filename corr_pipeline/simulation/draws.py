@@ -1,5 +1,7 @@
 """Random building blocks that the families share."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -23,6 +25,12 @@ def group_labels(rng: Generator, n_features: int, n_groups: int) -> NDArray[np.i
         return np.arange(n_features) * n_groups // n_features
     shares = rng.dirichlet(np.full(n_groups, log_uniform(rng, 1, 10)))
     return np.repeat(np.arange(n_groups), 1 + rng.multinomial(n_features - n_groups, shares))
+
+
+@lru_cache(maxsize=4)
+def above_diagonal(n_features: int) -> NDArray[np.bool_]:
+    """The mask of an N x N matrix's upper triangle, without the diagonal."""
+    return ~np.tri(n_features, dtype=bool)
 
 
 def unit_diagonal(matrix: Array) -> Array:

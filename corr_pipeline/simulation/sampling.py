@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.simulation.draws import Array, log_uniform
+from corr_pipeline.simulation.draws import Array, above_diagonal, log_uniform
 from corr_pipeline.simulation.markets import turbulent
 
 
@@ -40,7 +40,7 @@ def gaussian_root(rng: Generator, population: Array, n_samples: int) -> Array:
     """
     n = len(population)
     triangle = np.diag(np.sqrt(rng.chisquare(n_samples - 1 - np.arange(n))))
-    triangle[~np.tri(n, dtype=bool)] = rng.standard_normal(n * (n - 1) // 2)
+    triangle[above_diagonal(n)] = rng.standard_normal(n * (n - 1) // 2)
     root = correlate(triangle, population)
     root *= np.einsum("ij,ij->j", root, root) ** -0.5
     return root
