@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 Tables = dict[str | None, pa.Table]  # what a task returns: one row group for each of some partitions, by key
 
 # Values of T filled in one pass over the matrices. More saves reading them again; fewer loses less to a kill.
-_PER_PASS = 20
+_PER_PASS = 12
 
 
 def simulate(store: Store, pool: Workers) -> list[Partition]:
