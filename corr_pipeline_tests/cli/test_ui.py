@@ -2,11 +2,12 @@ import json
 import re
 import signal
 import socket
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import dagster as dg
 import pandas as pd
+import psutil
 import pytest
 import requests
 import yaml
@@ -33,6 +34,15 @@ pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 ONE_WORKER = {"count": 1}
 
 
+def listening(members):
+    """The addresses on which some processes listen. A run's process may end at any moment."""
+    addresses = set()
+    for member in members:
+        with suppress(psutil.NoSuchProcess):
+            addresses |= {each.laddr.ip for each in member.net_connections() if each.status == "LISTEN"}
+    return addresses
+
+
 @contextmanager
 def ui(home):
     """The running command, with the two addresses that it printed. Ctrl-C must then stop all that it started."""
@@ -41,8 +51,7 @@ def ui(home):
         process.dagster, process.mlflow = printed.groups()
         yield process
         members = family(process)
-        listening = [each for member in alive(members) for each in member.net_connections() if each.status == "LISTEN"]
-        assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
+        assert listening(members) == {"127.0.0.1"}
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == 0
         wait_for(lambda: not alive(members))
