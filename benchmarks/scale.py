@@ -1,6 +1,6 @@
 """Memory at 13,000 series, and how simulation scales with cores and rows. Exits 1 if a target is missed.
 
-Each measurement runs in a process of its own. `--long` also simulates ten times the default rows, which needs 4 GB of
+Each measurement runs in a process of its own. `--long` also simulates ten times the default rows, which needs 3 GB of
 disk.
 """
 
@@ -96,7 +96,8 @@ def main() -> int:
     share, _ = measured(linear_algebra_share, default)
     targets.check("simulation: share of time in BLAS and LAPACK", share, at_least=0.7)
     if long:
-        tenfold = replace(default, paper_populations=15_000, wide_populations=6000, test_populations=2000)
+        counts = ("paper_populations", "wide_populations", "test_populations")
+        tenfold = replace(default, **{name: 10 * getattr(default, name) for name in counts})
         (more_rows, seconds), more_peak = measured(simulate, tenfold, 2)
         targets.check(f"{more_rows:,} rows: time per row / the default's", seconds / more_rows / (two / rows), 1)
         targets.check(f"{more_rows:,} rows: peak memory / the default's", more_peak / peak, 1.25)

@@ -29,13 +29,13 @@ class Experiment:
     seed: int = 0
     n_features: int = 180  # N: the size of the paper's networks
     sizes: tuple[int, ...] = (20, 60, 120)  # further sizes for the universal network
-    paper_populations: int = 1500  # the paper's families at size N, Gaussian
-    wide_populations: int = 600  # every family, size and noise model
+    paper_populations: int = 1200  # the paper's families at size N, Gaussian
+    wide_populations: int = 480  # every family, size and noise model
     market_populations: int = 0  # drifting markets, for the forecast network
-    test_populations: int = 200  # for each of those cohorts that is in use; validation gets half as many
+    test_populations: int = 160  # for each of those cohorts that is in use; validation gets half as many
     samples_per_population: int = 8  # values of T for each; the paper's test populations get the whole range
-    paper_steps: int = 4000
-    universal_steps: int = 400
+    paper_steps: int = 3000
+    universal_steps: int = 300
     forecast_steps: int = 0
     start_from_shipped: bool = True
 
@@ -90,6 +90,7 @@ PRESETS = {
     "full": Experiment(
         seed=7,
         sizes=_ALL_SIZES,
+        paper_populations=1500,
         wide_populations=30_000,
         market_populations=4000,
         test_populations=600,

@@ -47,5 +47,9 @@ class Corpus:
     def take(self, size: int, positions: np.ndarray) -> Example:
         """A batch of the examples of one N."""
         dtype = self._dtypes[size]
-        batch = np.memmap(self._folder / str(size), dtype=dtype, mode="r")[self._order[size][positions]]
-        return {name: batch[name].copy() for name in dtype.names or ()}
+        batch = np.empty((len(positions), dtype.itemsize), dtype=np.uint8)
+        with (self._folder / str(size)).open("rb", buffering=0) as file:  # a memory map's page faults cost more
+            for record, index in zip(batch, self._order[size][positions].tolist(), strict=True):
+                file.seek(index * dtype.itemsize)
+                file.readinto(record.data)
+        return {name: batch.view(dtype)[name][:, 0].copy() for name in dtype.names or ()}
