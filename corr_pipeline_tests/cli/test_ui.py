@@ -67,9 +67,9 @@ def all_succeeded(instance, job, count):
     return sum(run.is_success for run in instance.get_runs(dg.RunsFilter(job_name=job))) >= count
 
 
-def type_config(page, n_features):
+def type_config(page, within, n_features):
     resources = {"experiment": {"config": TINY | {"n_features": n_features}}, "workers": {"config": ONE_WORKER}}
-    page.locator(".CodeMirror").last.click()
+    within.locator(".CodeMirror").last.click()
     page.keyboard.press("ControlOrMeta+a")
     with page.expect_response(lambda response: "paper_steps" in (response.request.post_data or "")):  # its validation
         page.keyboard.insert_text(json.dumps({"resources": resources}))
@@ -94,13 +94,14 @@ def test_a_newcomer_materializes_everything_in_the_browser(home, browser):
         page.get_by_role("button", name="Materialize all").click()
         page.get_by_role("dialog").get_by_text("Config", exact=True).click()
         page.get_by_role("button", name="Add config").click()
-        type_config(page, 9)
-        page.get_by_role("button", name="Save config").click()
+        save = page.get_by_role("button", name="Save config")
+        type_config(page, page.get_by_role("dialog").filter(has=save), 9)  # the dialog beneath has an editor too
+        save.click()
         page.get_by_role("button", name="Launch backfill").click()
         wait_for(instance.get_backfills, servers)
 
         page.goto(f"{servers.dagster}/locations/corr_pipeline.definitions/jobs/run_experiment/playground")
-        type_config(page, 7)
+        type_config(page, page, 7)
         page.get_by_role("button", name="Launch Run").click()
         page.wait_for_url("**/runs/*")
         page.goto("about:blank")
