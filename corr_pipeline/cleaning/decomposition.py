@@ -28,7 +28,9 @@ class Decomposition:
     def variances(self, matrix: Array) -> Array:
         """u'Mu for each eigenvector u; the null ones, whose basis is arbitrary, get their mean."""
         along = np.einsum("ij,ij->j", matrix @ self.vectors, self.vectors)
-        rest = (np.trace(matrix) - along.sum()) / max(self.n_implicit, 1)
+        if not self.n_implicit:
+            return along
+        rest = (np.trace(matrix) - along.sum()) / self.n_implicit
         return np.concatenate([np.full(self.n_implicit, rest), along])
 
 

@@ -116,17 +116,20 @@ def _market(rng: Generator, matrix: Array, n_samples: int) -> tuple[Array, Array
     return rows * prepared.stretch, future / np.diag(future).mean()
 
 
+def _sample_stream(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Generator:
+    return stream(experiment, "sample", population["population_id"], population["n_features"], n_samples)
+
+
 def observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Array:
     """Redraw the standardised observations behind a sample row of the paper or wide cohort, from a population row."""
     matrix = unpack_matrix(np.asarray(population["matrix"]), population["n_features"])
-    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+    rng = _sample_stream(experiment, population, n_samples)
     if _by_root(population, n_samples):
         return rows_of_root(rng, gaussian_root(rng, matrix, n_samples), n_samples)
     return _draw(rng, population, matrix, n_samples)[1]
 
 
-def _sample_row(experiment: Experiment, population: Mapping[str, Any], matrix: Array, n_samples: int) -> dict[str, Any]:
-    rng = stream(experiment, "sample", population["population_id"], len(matrix), n_samples)
+def _sample_row(rng: Generator, population: Mapping[str, Any], matrix: Array, n_samples: int) -> dict[str, Any]:
     if _by_root(population, n_samples):
         noise, decomposition, evidence = "gaussian", decompose_tall(gaussian_root(rng, matrix, n_samples)), None
     else:
@@ -150,10 +153,13 @@ def _sample_row(experiment: Experiment, population: Mapping[str, Any], matrix: A
 def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: Iterable[int]) -> dict[int, pa.Table]:
     """For each T, a table with one row for each population."""
     rows: dict[int, list[dict[str, Any]]] = {t: [] for t in n_samples}
-    for population in records(populations):
+    sources = list(records(populations))
+    # Seeding is several times quicker in one go than between decompositions, which empty the processor's caches.
+    streams = [[_sample_stream(experiment, population, t) for t in rows] for population in sources]
+    for population, rngs in zip(sources, streams, strict=True):
         matrix = unpack_matrix(population["matrix"], population["n_features"])
-        for t, drawn in rows.items():
-            drawn.append(_sample_row(experiment, population, matrix, t))
+        for t, rng in zip(rows, rngs, strict=True):
+            rows[t].append(_sample_row(rng, population, matrix, t))
     return {t: _table(drawn, SAMPLE_SCHEMA) for t, drawn in rows.items()}
 
 
