@@ -3,17 +3,24 @@
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from corr_pipeline.cleaning.factored import Factored
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.relations import around_relations
+from corr_pipeline.cleaning.shrink import shrink
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import pairs
 from corr_pipeline.estimators.base import Array, Sample
+from corr_pipeline.estimators.baselines import qis
+from corr_pipeline.estimators.hedge import share_of_qis
 from corr_pipeline.estimators.pairs.problem import Problem
 from corr_pipeline.estimators.weights import Weights, shipped_weights
 from corr_pipeline.limits import MAX_AUTO_EIGENVECTOR_SERIES, MAX_EIGENVECTOR_SERIES
+from corr_pipeline.rescaling import unit_diagonal
 
 _SLOW = 600  # series, from which on the wait deserves a progress bar
 _FAMILIAR_ROWS, _FAMILIAR_ROWS_PER_SERIES = 8000, 30
@@ -55,6 +62,15 @@ def clean_eigenvectors(problem: Problem, eigenvalues: Array, weights: Weights) -
             total = sum(pairs.load_network(weights)[0].stages)
             progress = stack.enter_context(tqdm(desc="Cleaning eigenvectors", total=total, leave=False)).update
         return around_relations(lambda posed: pairs.estimate(posed, weights, progress), problem, eigenvalues)
+
+
+def hedged(cleaned: Array, problem: Problem, sample: Sample) -> Array:
+    """The pair network's matrix, with a share of QIS's on a small problem. The network undoes its start's share."""
+    if not (share := share_of_qis(sample)):
+        return cleaned
+    values, vectors = np.linalg.eigh(problem.sample)
+    eigenvalues = shrink(replace(sample, eigenvalues=np.maximum(values, 0)), qis.estimate).eigenvalues
+    return (1 - share) * cleaned + share * unit_diagonal((vectors * eigenvalues) @ vectors.T)
 
 
 def share_of_correction(sample: Sample) -> float:

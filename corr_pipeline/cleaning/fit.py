@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import Decomposition, decompose
-from corr_pipeline.cleaning.eigenvectors import Deferred, clean_eigenvectors, share_of_correction
+from corr_pipeline.cleaning.eigenvectors import Deferred, clean_eigenvectors, hedged, share_of_correction
 from corr_pipeline.cleaning.factored import Factored
 from corr_pipeline.cleaning.forecasting.calibration import volatility_factors, with_moving_loadings
 from corr_pipeline.cleaning.inputs.checks import Columns
@@ -69,7 +69,7 @@ class Fit:
         if pair_weights:
             assert self.sample is not None
             problem, share = self.problem(), share_of_correction(self.sample)
-            cleaned = clean_eigenvectors(problem, self.estimate.eigenvalues, pair_weights)
+            cleaned = hedged(clean_eigenvectors(problem, self.estimate.eigenvalues, pair_weights), problem, self.sample)
             form = Factored.of_matrix(share * cleaned + (1 - share) * problem.start, self.blur)
         else:
             form = self.correlation()

@@ -12,6 +12,8 @@ import numpy as np
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.backend import NUMPY
 from corr_pipeline.estimators.base import Array, Estimate, Sample
+from corr_pipeline.estimators.baselines import qis
+from corr_pipeline.estimators.hedge import share_of_qis
 from corr_pipeline.estimators.universal import refinement
 from corr_pipeline.estimators.universal.features import Inputs, describe
 from corr_pipeline.estimators.universal.network import Architecture, forward
@@ -50,10 +52,19 @@ def _resolution(sample: Sample, eigenvalues: Array) -> float:
     return 2 * float(np.median(np.mean(rows[: len(rows) // 2] == rows[::-1][: len(rows) // 2], axis=0))) / len(rows)
 
 
+def _hedged(sample: Sample, found: Estimate) -> Estimate:
+    if not (share := share_of_qis(sample)):
+        return found
+    return replace(found, eigenvalues=(1 - share) * found.eigenvalues + share * qis.estimate(sample).eigenvalues)
+
+
 def estimate(sample: Sample, weights: Weights) -> Estimate:
     if sample.n_features == 1:
         return Estimate(*np.ones((4, 1)))
-    if not weights.has_network("refinement") or not refinement.is_needed(sample):
+    if not weights.has_network("refinement"):
         return _from_eigenvalues(sample, weights)[1]
+    if not refinement.is_needed(sample):
+        return _hedged(sample, _from_eigenvalues(sample, weights)[1])
     refined = refinement.refine(*load_network(weights, "refinement"), refinement_inputs(sample, weights))
+    refined = _hedged(sample, refined)
     return replace(refined, eigenvalues=np.maximum(refined.eigenvalues, _resolution(sample, refined.eigenvalues)))
