@@ -15,6 +15,7 @@ from corr_pipeline.experiment.plan import stream
 from corr_pipeline.experiment.rows import unpack_matrix
 from corr_pipeline.experiment.training_data.cases import PROCESS_ODDS, draw_case, draw_n_samples
 from corr_pipeline.experiment.training_data.corpus import Corpus, Example
+from corr_pipeline.experiment.training_data.variations import now_and_then_plain, now_and_then_steep
 from corr_pipeline.training import universal
 from corr_pipeline.training.loop import TORCH, Task, relative_loss
 
@@ -28,8 +29,10 @@ def encode(experiment: Experiment, weights: Weights, row: Mapping[str, Any]) -> 
     """A case of the population on which the network would run, or None if a few draws give none."""
     n_features = row["n_features"]
     rng, population = stream(experiment, "case", row["population_id"]), unpack_matrix(row["matrix"], n_features)
+    usual_odds = _SMALL_ODDS if n_features < 15 else _ODDS
     for _ in range(3 * (n_features <= _LARGEST)):
-        case = draw_case(rng, population, draw_n_samples(rng, n_features), _SMALL_ODDS if n_features < 15 else _ODDS)
+        varied, odds = now_and_then_steep(rng, now_and_then_plain(rng, population), row["family"], usual_odds)
+        case = draw_case(rng, varied, draw_n_samples(rng, n_features), odds)
         if refinement.is_needed(case.sample):
             inputs, q = refinement_inputs(case.sample, weights), n_features / case.sample.effective_n_samples
             arrays = {

@@ -1,7 +1,7 @@
 """From an experiment's rows to trained weights."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -15,12 +15,14 @@ from corr_pipeline.estimators.universal import load_network
 from corr_pipeline.estimators.weights import KINDS, Weights, shipped_weights
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.training_data import lessons
-from corr_pipeline.experiment.training_data.corpus import Corpus, Example, Rows
+from corr_pipeline.experiment.training_data.corpus import Corpus, Encode, Rows
+from corr_pipeline.experiment.workers import workers
 from corr_pipeline.training import fixed_size, pairs, refinement, universal
 from corr_pipeline.training.loop import History, Progress, arrays, fit
 
 _UNIVERSAL_NETWORKS = ("population", "forecast", "refinement")  # the last one learns to correct the first
 _MOST_VALIDATION_BATCHES = 40
+_LONG_SCALE = 2  # of the pair network's batches in a training from nothing: a lesson costs a quarter less in these
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,12 @@ class Trained:
 
 
 @contextmanager
-def corpora(rows: Rows, cohort: str, encode: Callable[[Mapping[str, Any]], Example | None]) -> Iterator[list[Corpus]]:
+def corpora(rows: Rows, cohort: str, encode: Encode, n_workers: int = 1) -> Iterator[list[Corpus]]:
     """Yield a cohort's training and validation examples, which stay in the temporary folder until the block ends."""
     with TemporaryDirectory(prefix="corr-pipeline-") as folder:
-        yield [Corpus(rows(cohort, split), encode, Path(folder, split)) for split in ("train", "validation")]
+        with workers(n_workers) as pool:
+            both = [Corpus(rows(cohort, split), encode, Path(folder, split), pool) for split in ("train", "validation")]
+        yield both
 
 
 def model_info(experiment: Experiment, n_features: int | None, n_samples_range: list[int]) -> dict[str, Any]:
@@ -84,11 +88,12 @@ def _train_universal(
                 progress(before + done, sum(budgets))
 
         if steps:
-            source: tuple[Rows, str, Callable[[Mapping[str, Any]], Example | None]]
+            source: tuple[Rows, str, Encode, int]
             if name == "refinement":
-                source = _needed(populations), "structured", partial(refinement.encode, experiment, model)
+                encode = partial(refinement.encode, experiment, model)  # slow, as it simulates each case
+                source = _needed(populations), "structured", encode, 1 if shipped else 2
             else:
-                source = rows, "wide" if name == "population" else "market", universal.encode
+                source = rows, "wide" if name == "population" else "market", universal.encode, 1
             with corpora(*source) as (training, validation):
                 make_task = refinement.task if name == "refinement" else universal.task
                 task = make_task(architecture, tensors, experiment.seed, training, validation)
@@ -110,7 +115,7 @@ def _train_matrix(
     with corpora(populations, "structured", lessons.encode) as (training, validation):
         n_batches = min(2 + experiment.matrix_steps // 50, _MOST_VALIDATION_BATCHES)
         held = [lessons.simulated_batch(experiment.seed, validation, start, each) for each in range(n_batches)]
-        batches = partial(lessons.simulated_batch, experiment.seed, training, start)
+        batches = partial(lessons.simulated_batch, experiment.seed, training, start, scale=1 if tuning else _LONG_SCALE)
         task = pairs.task(architecture, tensors, batches, held, experiment.seed)
         history = fit(task, experiment.matrix_steps, progress, checkpoint_file(folder, experiment, "pairs"))
     model = start.with_network(pair_network.NAME, asdict(architecture), arrays(task.weights))

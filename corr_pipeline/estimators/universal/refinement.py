@@ -2,6 +2,7 @@
 
 The population network reads the eigenvalues alone, as if they came from many independent Gaussian rows. This smaller
 network also reads the rows, and runs when they have heavy tails or other odd shapes, depend on each other, or are few.
+It also runs on a steep spectrum, such as that of smooth curves, which the population network's training hardly has.
 
 Its target is the Pearson correlation of the process that made the rows, tails included. It may move a log eigenvalue by
 at most twice that eigenvalue's own sampling error, as measured from the rows' fourth moments. That error tends to zero
@@ -22,6 +23,7 @@ from corr_pipeline.estimators.universal.modes import Modes, describe_modes
 from corr_pipeline.estimators.universal.network import Architecture, block, embed, linear
 
 _FEW_SERIES, _FEW_ROWS = 12, 16
+_STEEP = 0.01  # the median eigenvalue over the mean, nulls aside; chosen on simulated samples
 _N_CANDIDATES = 6
 _N_FEATURES = features.N_FEATURES + _N_CANDIDATES + 22
 _HEAD = 1 + _N_CANDIDATES
@@ -48,7 +50,9 @@ class Outputs(NamedTuple):
 def is_needed(sample: Sample) -> bool:
     """Whether the population network's assumptions fail for this sample."""
     small = sample.n_features <= _FEW_SERIES or sample.n_samples <= _FEW_ROWS
-    return not sample.forecast and (small or not sample.gaussian or sample.dependence.inflation > 1)
+    values = sample.eigenvalues[sample.n_nulls :]
+    steep = values[len(values) // 2] * len(values) < _STEEP * sample.n_features
+    return not sample.forecast and (small or steep or not sample.gaussian or sample.dependence.inflation > 1)
 
 
 def shapes(architecture: Architecture) -> dict[str, tuple[int, ...]]:

@@ -6,7 +6,6 @@ prepared exactly as ``clean`` would prepare it, together with its true correlati
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.random import Generator
 
 from corr_pipeline.cleaning.decomposition import Decomposition, decompose, standardise
@@ -56,7 +55,7 @@ def draw_case(rng: Generator, population: Array, n_samples: int, odds: dict[str,
     """Rows from a random process. Some that have memory come as a matrix with its effective T, as users give it."""
     process = pick(rng, odds)
     if process in _WITH_MEMORY:
-        n_samples = int(np.clip(n_samples * rng.uniform(1, 2), 30, 1500))
+        n_samples = int(min(n_samples * rng.uniform(1, 2), 1500))
     values, truth = draw_rows(rng, process, population, n_samples)
     if process not in _WITH_MEMORY or rng.random() < 0.8:
         return case_of_rows(values, truth, process)

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +13,39 @@ import pyarrow as pa
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.rows import records
+from corr_pipeline.experiment.workers import Workers
 
 Example = dict[str, np.ndarray]
 Rows = Callable[[str, str], Iterable[pa.Table]]  # the sample rows, or the population rows, of a cohort and a split
+Encode = Callable[[Mapping[str, Any]], Example | None]  # None leaves the row out
+
+
+def _encoded(encode: Encode, table: pa.Table) -> list[tuple[int, int, Example]]:
+    """Return the N, the key and the example of each row that has one."""
+    return [
+        (row["n_features"], row["population_id"] * 100_000 + row.get("n_samples", 0), example)
+        for row in records(table)
+        if (example := encode(row)) is not None
+    ]
 
 
 class Corpus:
     """One file of fixed-length records for each N. Their order is by key, whatever order the rows came in."""
 
-    def __init__(
-        self, tables: Iterable[pa.Table], encode: Callable[[Mapping[str, Any]], Example | None], folder: Path
-    ) -> None:
+    def __init__(self, tables: Iterable[pa.Table], encode: Encode, folder: Path, pool: Workers | None = None) -> None:
         folder.mkdir()
         self._folder = folder
         self._dtypes: dict[int, np.dtype] = {}
         keys = defaultdict(list)
         with ExitStack() as stack:
             files = {}
-            for row in (row for table in tables for row in records(table)):
-                size, example = row["n_features"], encode(row)
-                if example is None:
-                    continue
+            encoded = (pool or Workers()).results(partial(_encoded, encode, table) for table in tables)
+            for size, key, example in chain.from_iterable(encoded):
                 if size not in files:
                     files[size] = stack.enter_context((folder / str(size)).open("wb"))
                     self._dtypes[size] = np.dtype([(name, a.dtype, a.shape) for name, a in example.items()])
                 files[size].write(b"".join(array.tobytes() for array in example.values()))
-                keys[size].append(row["population_id"] * 100_000 + row.get("n_samples", 0))
+                keys[size].append(key)
         if not keys:
             raise CorrPipelineError("There is nothing to train on. Materialize the simulated assets first.")
         self._order = {size: np.argsort(keys[size]) for size in sorted(keys)}
