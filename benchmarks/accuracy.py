@@ -6,7 +6,7 @@ It prints the model card's tables. The peers that use structure are slow, so the
 second run redoes only the other methods. Empty that folder after changing a peer.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,9 +23,11 @@ from corr_pipeline.experiment.config import Experiment, experiment
 from corr_pipeline.experiment.plan import plan
 from corr_pipeline.experiment.rows import population_rows, records, spec_rows
 from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.sampling import gaussian
 
 LARGEST, LARGEST_FOR_PEERS = 400, 100  # series
 FEW_SERIES, FEW_ROWS = 10, 12
+REPEATS = 16  # samples of one population, for its mean loss
 BINS = {"N": [1, 10, 30, 100, LARGEST], "N / T": [0, 0.1, 0.4, 0.8, 1.25, np.inf]}
 Spec = dict[str, Any]
 
@@ -65,6 +67,19 @@ def score(drawn: Iterable[Trial], methods: Sequence[str], weights: Weights | Non
     return pd.DataFrame(rows)
 
 
+def mean_losses(drawn: Iterable[Trial], methods: Sequence[str], weights: Weights | None) -> pd.DataFrame:
+    """Return a row for each trial, with every method's mean losses over Gaussian samples of its truth and shape.
+
+    With a few correlations to estimate, a method often comes close to them all by luck. The mean takes that out.
+    """
+    rows = []
+    for trial in drawn:
+        rng = np.random.default_rng(trial.population_id)
+        samples = (gaussian(rng, trial.truth, len(trial.observations)) for _ in range(REPEATS))
+        rows.append(pd.DataFrame(losses_of(methods, sample, trial.truth, weights) for sample in samples).mean())
+    return pd.DataFrame(rows)
+
+
 def groups(table: pd.DataFrame, by_family_alone: bool = False) -> dict[str, pd.DataFrame]:
     found = {"All": table}
     for name, family in FAMILIES.items():
@@ -99,12 +114,22 @@ def against_peers(table: pd.DataFrame, peers: Iterable[str]) -> dict[str, str]:
 def bad_losses(table: pd.DataFrame, method: str) -> dict[str, str]:
     excess = [table[f"{loss} {method}"] / table[f"{loss} qis"] for loss in ("divergence", "squared_error")]
     return {
-        "Samples": f"{len(table):,}",
+        "Count": f"{len(table):,}",
         "Loss over QIS's": ratios(table, method, "qis"),
         "Lost to QIS": " / ".join(f"{np.mean(ratio > 1):.0%}" for ratio in excess),
         "Over twice QIS's": " / ".join(f"{np.mean(ratio > 2):.1%}" for ratio in excess),
         "Worst": " / ".join(f"{ratio.max():.1f}" for ratio in excess),
     }
+
+
+def print_corners(title: str, corners: Mapping[str, pd.DataFrame]) -> None:
+    rows = {
+        f"{corner}, {LABELS[method].lower()}": bad_losses(table, method)
+        for corner, table in corners.items()
+        for method in OURS
+        if len(table)
+    }
+    print_table(title, "Case", rows)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -117,8 +142,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     config, half, peers = experiment(args.preset), max(args.samples // 2, 1), list(installed_peers())
     structured, others = held_back_specs(config)
 
-    def run(specs: Sequence[Spec], methods: Sequence[str], lengths: Sequence[int] = ()) -> pd.DataFrame:
-        return score(trials(config, specs, lengths), methods, args.model, args.cache)
+    def run(specs: Sequence[Spec], methods: Sequence[str]) -> pd.DataFrame:
+        return score(trials(config, specs), methods, args.model, args.cache)
 
     print("All data is simulated. A cell gives divergence / squared error, and a ratio is a geometric mean.\n")
     usual = [*OURS, *(method for method in CLASSICAL if method != "sample")]
@@ -138,16 +163,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     small, both = [*OURS, "qis"], [*structured, *others]
     corners = {
-        f"N ≤ {FEW_SERIES}": run(up_to(FEW_SERIES, both)[:half], small),
-        f"T ≤ {FEW_ROWS}": run(up_to(LARGEST_FOR_PEERS, both)[:half], small, range(4, FEW_ROWS + 1)),
+        f"N ≤ {FEW_SERIES}": list(trials(config, up_to(FEW_SERIES, both)[:half])),
+        f"T ≤ {FEW_ROWS}": list(trials(config, up_to(LARGEST_FOR_PEERS, both)[:half], range(4, FEW_ROWS + 1))),
     }
-    rows = {
-        f"{corner}, {LABELS[method].lower()}": bad_losses(table, method)
-        for corner, table in corners.items()
-        for method in OURS
-        if len(table)
-    }
-    print_table("With few series or few rows, on all families.", "Case", rows)
+    single = {corner: score(drawn, small, args.model, args.cache) for corner, drawn in corners.items()}
+    print_corners("With few series or few rows, on single samples of all families.", single)
+    means = {corner: mean_losses(drawn[: half // 4 + 1], small, args.model) for corner, drawn in corners.items()}
+    print_corners(f"The same for each population's mean loss over {REPEATS} Gaussian samples.", means)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from corr_pipeline.cleaning.shrink import counted_properly, shrink
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Estimate, Estimator, Sample
 from corr_pipeline.estimators.pairs.problem import Problem, pose
 from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.rescaling import unit_diagonal
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Fit:
             return problem
         # The robust view is of the filled rows, and must get what they lack, as the sample matrix has.
         robust = problem.robust + (np.diag(self.extra) if self.unexplained is None else self.unexplained)
-        return problem._replace(robust=robust / np.sqrt(np.outer(np.diag(robust), np.diag(robust))))
+        return problem._replace(robust=unit_diagonal(robust))
 
     def matrix(self, pair_weights: Weights | None, scale: Array) -> Factored:
         """The cleaned correlation of series with deviations ``scale``. With ``pair_weights``, eigenvectors included."""

@@ -36,7 +36,8 @@ def test_accuracy_takes_the_peers_from_its_cache_on_a_second_run(script, tmp_pat
     script("accuracy").main(arguments)
     first = capsys.readouterr().out
     assert [row[0] for row in rows_named("All", first)] == ["4", "1", "2"]
-    assert "Graphical lasso" in first and "T ≤ 12, eigenvectors kept" in first and "nan" not in first
+    assert "Graphical lasso" in first and "nan" not in first
+    assert [row[0] for row in rows_named("T ≤ 12, eigenvectors kept", first)] == ["2", "1"]
     for name, peer in PEERS.items():
         monkeypatch.setitem(PEERS, name, Peer(peer.label, lambda _: pytest.fail("It ran again."), peer.package))
     script("accuracy").main(arguments)

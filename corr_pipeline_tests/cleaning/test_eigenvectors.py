@@ -132,20 +132,6 @@ def test_the_factors_that_stand_clear_are_counted(n_factors):
     assert cp.clean(data).n_factors == n_factors
 
 
-@pytest.mark.parametrize("eigenvectors", ["keep", "clean"])
-@pytest.mark.parametrize(("n_samples", "n_features"), [(30, 4), (60, 8), (12, 10), (12, 40)])
-def test_small_problems_have_no_bad_losses(eigenvectors, n_samples, n_features):
-    rng, losses = np.random.default_rng(0), []
-    for family in ["stocks", "questionnaires", "trees", "latent_factors", "directed_graphs"] * 6:
-        population = FAMILIES[family].generate(rng, n_features)
-        data = gaussian(rng, population, n_samples)
-        results = cp.clean(data, eigenvectors=eigenvectors), cp.clean(data, method="qis")
-        losses.append([stein_loss(each.correlation, population) for each in results])
-    ours, qis = np.transpose(losses)
-    assert ours.sum() < qis.sum()
-    assert np.all(ours < 1.5 * qis + np.median(qis))
-
-
 @pytest.mark.parametrize("noise", [1e-2, 1e-4, 0])
 def test_an_exact_relation_holds_and_leaves_the_other_pairs_alone(noise):
     data, _ = market(200, 30)

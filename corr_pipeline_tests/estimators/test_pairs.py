@@ -72,6 +72,12 @@ def test_the_level_of_the_correlations_stays_near_the_starts(proposed, standard_
     np.testing.assert_allclose(np.diag(held), 1)
 
 
+def test_the_level_of_the_correlations_may_move_as_far_as_the_samples():
+    start, estimate, sample = (level + (1 - level) * np.eye(200) for level in (0.5, 0.58, 0.6))
+    posed = pose(Sample(np.linalg.eigvalsh(sample), 4000), sample, start)
+    np.testing.assert_array_equal(with_top_mode_held(estimate, posed), estimate)
+
+
 def test_stored_weights_keep_their_meaning():
     """If this fails, the features or the forward pass changed, and users' weights need a new format version."""
     rows = np.sin(np.arange(200.0) ** 2).reshape(40, 5) ** 3 + np.cos(np.arange(40.0) ** 2)[:, None] / 2

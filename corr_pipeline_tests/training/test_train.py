@@ -7,7 +7,8 @@ import corr_pipeline as cp
 from corr_pipeline.experiment import rows
 from corr_pipeline.experiment.config import experiment
 from corr_pipeline.experiment.plan import plan
-from corr_pipeline.training import loop, train
+from corr_pipeline.training import loop, train, universal
+from corr_pipeline.training.train import corpora
 from corr_pipeline_tests.synthetic import assert_valid, frame
 
 SMALL = experiment(
@@ -64,3 +65,13 @@ def test_tuning_starts_from_the_shipped_weights(samples):
     assert 0 < np.abs(cp.clean(frame(), model=tuned).eigenvalues - cp.clean(frame()).eigenvalues).max() < 0.05
     untouched = cp.clean(frame(), forecast=True, eigenvectors="keep").covariance
     assert cp.clean(frame(), model=tuned, forecast=True).covariance.equals(untouched)
+
+
+def test_examples_are_the_same_from_any_number_of_workers(samples):
+    with (
+        corpora(samples, "market", universal.encode) as (one, _),
+        corpora(samples, "market", universal.encode, 2) as two,
+    ):
+        assert one.counts == two[0].counts
+        for size, count in one.counts.items():
+            np.testing.assert_equal(one.take(size, np.arange(count)), two[0].take(size, np.arange(count)))
