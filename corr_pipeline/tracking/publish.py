@@ -10,7 +10,7 @@ from mlflow import MlflowClient
 from corr_pipeline.benchmark.losses import score
 from corr_pipeline.estimators.weights import KINDS, Weights
 from corr_pipeline.experiment.location import Location
-from corr_pipeline.experiment.progress import progress_bar
+from corr_pipeline.experiment.progress import progress_bar, show_step
 from corr_pipeline.experiment.reference.config import Tuning, check_tunable
 from corr_pipeline.experiment.reference.storage import latest_reference
 from corr_pipeline.experiment.reference.windows import Splits, split_reference
@@ -161,13 +161,7 @@ def _train(
     """Train, unless an earlier run finished this training. Then store the weights, and log their curves and scores."""
     if (trained := find_finished(checkpoints)) is None:
         with progress_bar(f"{kind}_dae_model", None, "step") as bar:
-
-            def progress(done: int, total: int) -> None:
-                if bar.total is None:  # the time until now went on reading the rows
-                    bar.reset(total)
-                bar.update(done - bar.n)
-
-            trained = training(progress=progress, checkpoint=checkpoints)
+            trained = training(progress=partial(show_step, bar), checkpoint=checkpoints)
         keep_finished(checkpoints, trained)
     run.log_curves(trained.history)
     run.log_curves(trained.forecast_history, "forecast_")
