@@ -6,12 +6,15 @@ import corr_pipeline as cp
 from corr_pipeline.cleaning.decomposition import decompose, standardise
 from corr_pipeline.estimators.backend import NUMPY
 from corr_pipeline.estimators.base import Sample
-from corr_pipeline.estimators.universal import load_network
+from corr_pipeline.estimators.universal import load_network, refinement
 from corr_pipeline.estimators.universal.features import Inputs, describe
 from corr_pipeline.estimators.universal.network import forward
 from corr_pipeline.estimators.weights import shipped_weights
+from corr_pipeline.experiment.training_data import variations
+from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline.training.loop import TORCH
-from corr_pipeline_tests.synthetic import market
+from corr_pipeline_tests.synthetic import market, stein_loss
 
 
 @pytest.mark.parametrize("name", ["population", "forecast"])
@@ -60,3 +63,19 @@ def test_ten_thousand_series():
     bulk = cleaned.eigenvalues[:-1] / (1 - cleaned.eigenvalues[-1] / 10_000)  # flat in truth, and 0 to 65 in the sample
     assert np.mean(np.abs(bulk - 1) < 0.1) > 0.98
     assert 0.5 < bulk.min() < bulk.max() < 2
+
+
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+@pytest.mark.parametrize("n_samples", [100, 400])
+def test_the_refinement_mends_a_steep_spectrum(n_samples, monkeypatch):
+    rng = np.random.default_rng(0)
+    populations = [variations._nearly_singular(rng, FAMILIES["curves"].generate(rng, 60)) for _ in range(12)]
+    cases = [(np.corrcoef(gaussian(rng, population, n_samples).T), population) for population in populations]
+
+    def losses():
+        cleaned = ((cp.clean_matrix(matrix, n_samples, eigenvectors="keep"), truth) for matrix, truth in cases)
+        return np.array([stein_loss(result.correlation, truth) for result, truth in cleaned])
+
+    refined = losses()
+    monkeypatch.setattr(refinement, "_STEEP", 0)
+    assert np.mean(refined / losses()) < 0.85

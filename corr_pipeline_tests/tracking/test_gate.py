@@ -81,7 +81,7 @@ def test_a_better_network_may_not_lose_or_spoil_the_forecast(ship):
     ship(POOR)
     without = replace(GOOD, tensors={name: a for name, a in GOOD.tensors.items() if not name.startswith("forecast/")})
     assert judge(without, tiny()).reason == "lacks the forecast network of the shipped weights"
-    verdict = judge(scaled(GOOD, "forecast/head", -1), tiny())
+    verdict = judge(scaled(GOOD, "forecast/head", -1), replace(tiny(), test_populations=160))
     assert not verdict.promoted and verdict.reason == "forecasts worse than the shipped weights"
 
 
