@@ -16,6 +16,7 @@ from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.connection import connect
+from corr_pipeline.tracking.gate.judge import judge
 from corr_pipeline.tracking.resolve import load_model
 from corr_pipeline_tests.pipeline_support import ROOT, champion, configure, enter, tiny, with_pair_heads
 
@@ -69,8 +70,10 @@ def test_a_network_that_really_learns_is_promoted_served_and_kept_until_better_w
     assert dg.materialize([cleaned_correlations]).success
     np.testing.assert_allclose(pd.read_parquet(trained / "data/cleaned/500.csv.parquet"), served.correlation, atol=1e-6)
 
-    assert enter(good).reason == "lacks the tuning on reference data of version 2"
+    assert not enter(good).promoted and champion(NAME) == 2
     tuned = load_model(f"models:/{NAME}/2", 12)[0]
+    thorough = tiny(test_populations=400)  # enough cases for its lead on simulated data to be clear
+    assert judge(good, thorough, tuned, "version 2").reason == "lacks the tuning on reference data of version 2"
     ship(with_pair_heads(good, -1))
     assert load_model("registry", 12)[0].checksum() == tuned.checksum()
 
