@@ -1,5 +1,6 @@
 """The networks' operations in torch."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -12,9 +13,18 @@ def device() -> torch.device:
     return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
+def fast_precision() -> torch.dtype:
+    """bfloat16 doubles the speed where the processor has it, and is far slower where it has not."""
+    if device().type == "cuda":
+        return torch.bfloat16 if torch.cuda.is_bf16_supported() else torch.float32
+    capabilities: Mapping[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()
+    return torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32
+
+
 def _gather(x: torch.Tensor, positions: Any) -> torch.Tensor:
-    flat = x.reshape(-1, x.shape[-1])  # index_select is quickest on two dimensions
-    return flat.index_select(1, torch.from_numpy(positions).to(x.device)).reshape(*x.shape[:-1], -1)
+    if x.is_cpu:  # NumPy is quicker
+        return torch.from_numpy(x.detach().numpy().take(positions, -1, mode="wrap"))
+    return x.index_select(-1, torch.from_numpy(positions).to(x.device))
 
 
 def _fold(maps: torch.Tensor) -> torch.Tensor:

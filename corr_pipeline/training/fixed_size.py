@@ -20,10 +20,10 @@ _BATCH = 128
 _MOST_VALIDATION = 2000
 
 
-def encode(kind: str, experiment: Experiment, row: Mapping[str, Any]) -> Example | None:
+def encode(kind: str, experiment: Experiment, row: Mapping[str, Any]) -> list[Example]:
     if kind == "plain" and row["n_samples"] != experiment.plain_n_samples:
-        return None
-    return {"input": network_input(kind, as_sample(row)), "target": row["spectrum"].astype(np.float32)}
+        return []
+    return [{"input": network_input(kind, as_sample(row)), "target": row["spectrum"].astype(np.float32)}]
 
 
 def task(experiment: Experiment, training: Corpus, validation: Corpus) -> Task:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from corr_pipeline.estimators.pairs.network import Architecture, forward
 from corr_pipeline.estimators.pairs.problem import stack
 from corr_pipeline.experiment.training_data.problems import LabelledProblem, drawn_ahead
-from corr_pipeline.training.backend import TORCH
+from corr_pipeline.training.backend import TORCH, fast_precision
 from corr_pipeline.training.loop import Task, Tensors, parameters, relative_loss
 from corr_pipeline.training.muon import StackedMuon
 
@@ -95,7 +95,7 @@ def _initial(architecture: Architecture, rng: Generator) -> dict[str, np.ndarray
 def optimisers(weights: Tensors, rate: float) -> list[torch.optim.Optimizer]:
     others = [name for name in weights if name.endswith(("head", "bias"))]
     return [
-        StackedMuon([w for name, w in weights.items() if name not in others], rate, 0.02, torch.float32),
+        StackedMuon([w for name, w in weights.items() if name not in others], rate, 0.02, fast_precision()),
         torch.optim.AdamW(
             [weights[name] for name in others], lr=rate / 2, betas=(0.9, 0.98), weight_decay=0, fused=True
         ),

@@ -1,4 +1,4 @@
-"""Training the refinement network, on one sample for each population of the structured cohort."""
+"""Training the refinement network, on a few samples of each population of the structured cohort."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,16 +23,17 @@ from corr_pipeline.training.loop import Task, relative_loss
 
 ARCHITECTURE = Architecture(stages=(3,), width=48, hidden=64, groups=12, summary=12, exchange=48)
 _LARGEST = 260
+_DRAWS = 4  # of each population; with one, the network learns its samples by heart
 _SMALL_ODDS, _ODDS = {**PROCESS_ODDS, "gaussian": 30}, {**PROCESS_ODDS, "gaussian": 3, "student": 6}
 _FLOOR = 0.02  # under each loss, in noise units, so that a lucky baseline does not give its sample all the weight
 
 
-def encode(experiment: Experiment, weights: Weights, row: Mapping[str, Any]) -> Example | None:
-    """A sample of the population on which the network would run, or None if a few draws give none."""
+def encode(experiment: Experiment, weights: Weights, row: Mapping[str, Any]) -> list[Example]:
+    """Return those of a few samples of the population on which the network would run."""
     n_features = row["n_features"]
     rng, population = stream(experiment, "case", row["population_id"]), unpack_matrix(row["matrix"], n_features)
-    usual_odds = _SMALL_ODDS if n_features < 15 else _ODDS
-    for _ in range(3 * (n_features <= _LARGEST)):
+    usual_odds, examples = _SMALL_ODDS if n_features < 15 else _ODDS, []
+    for _ in range(_DRAWS * (n_features <= _LARGEST)):
         varied, odds = now_and_then_steep(rng, now_and_then_plain(rng, population), row["family"], usual_odds)
         drawn = draw_sample(rng, varied, draw_n_samples(rng, n_features), odds)
         # Filled rows are cleaned as if complete, and get what they lack afterwards, so the truth is not their target.
@@ -45,8 +46,8 @@ def encode(experiment: Experiment, weights: Weights, row: Mapping[str, Any]) -> 
                 "noise": np.sqrt([q / (1 + q)]),
             }
             targets = {name: np.maximum(array, 1e-9).astype(np.float32) for name, array in arrays.items()}
-            return {**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets}
-    return None
+            examples.append({**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets})
+    return examples
 
 
 def _matrix_error(logs: torch.Tensor, batch: Mapping[str, torch.Tensor]) -> torch.Tensor:

@@ -10,7 +10,7 @@ from corr_pipeline.estimators.universal.features import Inputs, describe
 from corr_pipeline.estimators.universal.network import Architecture, Outputs, forward
 from corr_pipeline.experiment.rows import as_sample
 from corr_pipeline.experiment.training_data.corpus import Corpus, Example
-from corr_pipeline.training.backend import TORCH, device
+from corr_pipeline.training.backend import TORCH, device, fast_precision
 from corr_pipeline.training.loop import Task, parameters
 from corr_pipeline.training.muon import StackedMuon
 
@@ -24,10 +24,10 @@ _MOST_VALIDATION = 40  # examples of each size
 _EASIEST = 2e-4  # a floor under the losses, or pure noise, which can be cleaned exactly, would take all the weight
 
 
-def encode(row: Mapping[str, Any]) -> Example:
+def encode(row: Mapping[str, Any]) -> list[Example]:
     inputs = describe(as_sample(row))
     targets = {name: np.maximum(row[name], 1e-9).astype(np.float32) for name in ("spectrum", "oracle")}
-    return {**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets}
+    return [{**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets}]
 
 
 def _initial(shapes: Mapping[str, tuple[int, ...]], rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -67,14 +67,6 @@ def sample_losses(outputs: Outputs, batch: Mapping[str, torch.Tensor]) -> torch.
     return losses + 2 * pinball * weight.sqrt()
 
 
-def _precision() -> torch.dtype:
-    """bfloat16 doubles the speed where the processor has it, and is far slower where it has not."""
-    if device().type == "cuda":
-        return torch.bfloat16 if torch.cuda.is_bf16_supported() else torch.float32
-    capabilities: Mapping[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()
-    return torch.bfloat16 if capabilities.get("avx512_bf16") else torch.float32
-
-
 def task(
     architecture: Architecture, start: dict[str, np.ndarray] | None, seed: int, training: Corpus, validation: Corpus
 ) -> Task:
@@ -102,7 +94,7 @@ def token_task(
     ``losses(weights, batch, dtype)`` gives the loss of each example of a batch.
     """
     weights = parameters(start or _initial(shapes, np.random.default_rng(seed)))
-    precision, rate = _precision(), _TUNING_RATE if start else _RATE
+    precision, rate = fast_precision(), _TUNING_RATE if start else _RATE
 
     def mean_loss(example: Example, dtype: torch.dtype) -> torch.Tensor:
         batch = {name: torch.from_numpy(array).to(device()) for name, array in example.items()}

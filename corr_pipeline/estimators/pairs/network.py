@@ -204,13 +204,9 @@ def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Fea
 
 
 def forward(
-    backend: Backend,
-    architecture: Architecture,
-    weights: Mapping[str, Any],
-    problem: Problem,
-    progress: Callable[[], object] = lambda: None,
+    backend: Backend, architecture: Architecture, weights: Mapping[str, Any], problem: Problem
 ) -> Iterator[Any]:
-    """The B x N x N estimate after each stage, for a batch of problems. ``progress`` is called after each block."""
+    """The B x N x N estimate after each stage, for a batch of problems."""
 
     def layers(name: str) -> Layers:
         return lambda key: weights[f"{name}.{key}"]
@@ -228,7 +224,6 @@ def forward(
         for index in range(n_blocks):
             layer = layers(f"{stage}.{index}")
             state = _update(backend, layer, state, _messages(backend, layer, state, architecture.heads))
-            progress()
         corrected = _corrected(backend, layers(f"{stage}"), state, seen, n_samples)
         yield corrected
         estimate = backend.to_numpy(corrected)

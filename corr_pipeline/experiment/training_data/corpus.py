@@ -17,15 +17,15 @@ from corr_pipeline.experiment.workers import Workers
 
 Example = dict[str, np.ndarray]
 Rows = Callable[[str, str], Iterable[pa.Table]]  # the sample rows, or the population rows, of a cohort and a split
-Encode = Callable[[Mapping[str, Any]], Example | None]  # None leaves the row out
+Encode = Callable[[Mapping[str, Any]], list[Example]]  # the examples that a row gives
 
 
 def _encoded(encode: Encode, table: pa.Table) -> list[tuple[int, int, Example]]:
-    """Return the N, the key and the example of each row that has one."""
+    """Return the N, the key and each example of each row."""
     return [
         (row["n_features"], row["population_id"] * 100_000 + row.get("n_samples", 0), example)
         for row in records(table)
-        if (example := encode(row)) is not None
+        for example in encode(row)
     ]
 
 
@@ -48,7 +48,7 @@ class Corpus:
                 keys[size].append(key)
         if not keys:
             raise CorrPipelineError("There is nothing to train on. Materialize the simulated assets first.")
-        self._order = {size: np.argsort(keys[size]) for size in sorted(keys)}
+        self._order = {size: np.argsort(keys[size], kind="stable") for size in sorted(keys)}
         self.counts = {size: len(order) for size, order in self._order.items()}
         n_samples = np.concatenate(list(keys.values())) % 100_000
         self.n_samples_range = [int(n_samples.min()), int(n_samples.max())]

@@ -46,9 +46,9 @@ class LabelledProblem(NamedTuple):
     truth: Array
 
 
-def encode(row: Mapping[str, Any]) -> Example:
+def encode(row: Mapping[str, Any]) -> list[Example]:
     special = _SPECIAL.index(row["family"]) if row["family"] in _SPECIAL else 0
-    return {"matrix": np.asarray(row["matrix"]), "special": np.array([special])}
+    return [{"matrix": np.asarray(row["matrix"]), "special": np.array([special])}]
 
 
 def labelled_problem(labelled: Labelled, universal: Weights) -> LabelledProblem:
