@@ -7,44 +7,26 @@ from corr_pipeline import aliases
 from corr_pipeline.errors import CorrPipelineError, DataWarning
 
 if TYPE_CHECKING:
-    from corr_pipeline.api import clean, clean_matrix, clean_spectrum
-    from corr_pipeline.cleaned import Cleaned
-    from corr_pipeline.cleaning.result import CleanedSpectrum
-    from corr_pipeline.covariance import DenoisedCovariance
-    from corr_pipeline.finance.annual import annualised_covariance
-    from corr_pipeline.finance.backtest.walk import backtest
-    from corr_pipeline.finance.conversion import to_returns
-    from corr_pipeline.finance.rolling import clean_rolling
-    from corr_pipeline.groups import CleanedGroups, clean_groups
-    from corr_pipeline.groups.connectivity import CohortConnectivity
-    from corr_pipeline.simulation.sampling import wishart_spectrum
-    from corr_pipeline.tables import read_table
-    from corr_pipeline.validation.scores import cross_validate
+    from corr_pipeline.api import clean as clean
+    from corr_pipeline.api import clean_matrix as clean_matrix
+    from corr_pipeline.api import clean_spectrum as clean_spectrum
+    from corr_pipeline.cleaned import Cleaned as Cleaned
+    from corr_pipeline.cleaning.result import CleanedSpectrum as CleanedSpectrum
+    from corr_pipeline.covariance import DenoisedCovariance as DenoisedCovariance
+    from corr_pipeline.finance.annual import annualised_covariance as annualised_covariance
+    from corr_pipeline.finance.backtest.walk import backtest as backtest
+    from corr_pipeline.finance.conversion import to_returns as to_returns
+    from corr_pipeline.finance.rolling import clean_rolling as clean_rolling
+    from corr_pipeline.groups import CleanedGroups as CleanedGroups
+    from corr_pipeline.groups import clean_groups as clean_groups
+    from corr_pipeline.groups.connectivity import CohortConnectivity as CohortConnectivity
+    from corr_pipeline.simulation.sampling import wishart_spectrum as wishart_spectrum
+    from corr_pipeline.tables import read_table as read_table
+    from corr_pipeline.validation.scores import cross_validate as cross_validate
 
 __version__ = "0.3.0"  # both distributions read it from here
 
 aliases.install()
-
-__all__ = [
-    "Cleaned",
-    "CleanedGroups",
-    "CleanedSpectrum",
-    "CohortConnectivity",
-    "CorrPipelineError",
-    "DataWarning",
-    "DenoisedCovariance",
-    "annualised_covariance",
-    "backtest",
-    "clean",
-    "clean_groups",
-    "clean_matrix",
-    "clean_rolling",
-    "clean_spectrum",
-    "cross_validate",
-    "read_table",
-    "to_returns",
-    "wishart_spectrum",
-]
 
 _MODULES = {
     "Cleaned": "cleaned",
@@ -64,6 +46,7 @@ _MODULES = {
     "to_returns": "finance.conversion",
     "wishart_spectrum": "simulation.sampling",
 }
+__all__ = ["CorrPipelineError", "DataWarning", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -59,20 +59,21 @@ def warn_of(lines: Iterable[str]) -> None:
         warnings.warn(with_remedy(line), DataWarning, stacklevel=3)
 
 
-def _table(
-    data: Any, choices: Choices, notes: Notes, confounds: Any = None, sample_weight: Any = None
-) -> tuple[Table, Covariates]:
-    """Return the data as numbers, with the faults of prices mended if it holds returns, and its rows' covariates."""
+def _read(
+    data: Any, notes: Notes, confounds: Any = None, sample_weight: Any = None, **options: Any
+) -> tuple[Table, Covariates, Choices]:
+    """Check the options, the data and its rows' covariates, and mend the faults of prices if it holds returns."""
+    choices = Choices(**options)
     table = check_table(data, notes, in_time_order=choices.forecast)
     covariates = check_covariates(confounds, sample_weight, len(table.values), table.index, notes)
     if covariates and choices.forecast:
         raise CorrPipelineError("A forecast weighs its rows itself, and takes neither confounds nor sample_weight.")
     if not choices.mend_prices:
-        return table, covariates
+        return table, covariates, choices
     mended = mend_observations(*table, known_returns=choices.forecast or choices.mend_prices != "auto")
     for line in mended.notes:
         notes.warn(line)
-    return Table(mended.values, mended.index, table.labels), covariates.following(table.index, mended.index)
+    return Table(mended.values, mended.index, table.labels), covariates.following(table.index, mended.index), choices
 
 
 def _panel(table: Table, covariates: Covariates, choices: Choices, notes: Notes) -> Panel:
@@ -80,24 +81,21 @@ def _panel(table: Table, covariates: Covariates, choices: Choices, notes: Notes)
     return check_panel(table, notes, covariates)
 
 
-def usable_panel(data: Any, notes: Notes, *, confounds: Any = None, sample_weight: Any = None, **options: Any) -> Panel:
+def usable_panel(data: Any, notes: Notes, **options: Any) -> Panel:
     """Return the rows and series that ``clean`` would use with these options, without cleaning them."""
-    choices = Choices(**options)
-    return _panel(*_table(data, choices, notes, confounds, sample_weight), choices, notes)
+    return _panel(*_read(data, notes, **options), notes)
 
 
-def clean_quietly(
-    data: Any, *, model: Model = None, confounds: Any = None, sample_weight: Any = None, **options: Any
-) -> Cleaned:
+def clean_quietly(data: Any, *, model: Model = None, **options: Any) -> Cleaned:
     """``clean`` without its warnings, each of which is a ``Caution`` in the result's notes."""
-    notes, choices = Notes(), Choices(**options)
-    table, covariates = _table(data, choices, notes, confounds, sample_weight)
+    notes = Notes()
+    table, covariates, choices = _read(data, notes, **options)
     if model is not None:  # a registry chooses by the number of series that are kept
         n_kept = len(_panel(table, covariates, choices, Notes()).unit)
         choices = replace(choices, weights=_weights(model, n_kept, notes))
     if choices.forecast:
         return as_cleaned(forecast(table, Recipe.of(choices), choices, notes))
-    return as_cleaned(clean_panel(check_panel(table, notes, covariates), Recipe.of(choices), choices, notes))
+    return as_cleaned(clean_panel(check_panel(table, notes, covariates), choices, notes))
 
 
 def clean_matrix_quietly(matrix: Any, n_samples: int, *, model: Model = None, **options: Any) -> Cleaned:
@@ -105,7 +103,7 @@ def clean_matrix_quietly(matrix: Any, n_samples: int, *, model: Model = None, **
     notes, n_samples = Notes(), as_n_samples(n_samples)
     checked = check_matrix(matrix, notes)
     choices = Choices(weights=_weights(model, len(checked.scale), notes), **options)
-    return as_cleaned(clean_checked_matrix(checked, n_samples, Recipe.of(choices), choices, notes))
+    return as_cleaned(clean_checked_matrix(checked, n_samples, choices, notes))
 
 
 def clean(

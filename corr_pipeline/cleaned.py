@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from corr_pipeline.cleaning.result import CleanedMatrix
-from corr_pipeline.cleaning.uncertainty.edges import edges
+from corr_pipeline.cleaning.uncertainty.edges import find_links
 from corr_pipeline.cleaning.uncertainty.intervals import intervals
 from corr_pipeline.finance.risk import Risk, book_risk
 
@@ -54,7 +54,10 @@ class Cleaned(CleanedMatrix):
             partial: list the direct links, which remain when all other series are held fixed. False lists the pairs
                 that are correlated at all.
         """
-        return edges(self, fdr, partial)
+        import pandas as pd
+
+        links = find_links(self, fdr, partial)
+        return pd.DataFrame(links | {end: self._names[links[end]] for end in ("first", "second")})
 
     def risk(self, weights: Any, *, benchmark: Any = None) -> Risk:
         """Return a book's ``volatility`` for one row, its 90% interval ``low`` to ``high``, and ``contributions``.

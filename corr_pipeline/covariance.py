@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -37,6 +38,7 @@ def _with_gaps(X: Any) -> Any:
     return as_pandas(dense(X))
 
 
+@dataclass(eq=False, repr=False)
 class DenoisedCovariance(EmpiricalCovariance):
     """The covariance that ``clean`` gives, for wherever scikit-learn takes a covariance estimator.
 
@@ -80,7 +82,11 @@ class DenoisedCovariance(EmpiricalCovariance):
         "measure": [StrOptions(set(MEASURES))],
         "confounds": "no_validation",
     }
-    # An estimator that was pickled before these parameters existed has no values of its own for them.
+    # The defaults also serve an estimator that was pickled before a parameter existed.
+    method: str = "dae"
+    model: Model = None
+    forecast: bool = False
+    _: KW_ONLY
     eigenvectors: str = "auto"
     effective_n_samples: float | None = None
     half_life: float | None = None
@@ -90,35 +96,6 @@ class DenoisedCovariance(EmpiricalCovariance):
     prior: Any = None
     measure: str = "pearson"
     confounds: Any = None
-
-    def __init__(
-        self,
-        method: str = "dae",
-        model: Model = None,
-        forecast: bool = False,
-        *,
-        eigenvectors: str = "auto",
-        effective_n_samples: float | None = None,
-        half_life: float | None = None,
-        horizon: int | None = None,
-        mend_prices: bool | str = "auto",
-        n_jobs: int | None = None,
-        prior: Any = None,
-        measure: str = "pearson",
-        confounds: Any = None,
-    ) -> None:
-        self.method = method
-        self.model = model
-        self.forecast = forecast
-        self.eigenvectors = eigenvectors
-        self.effective_n_samples = effective_n_samples
-        self.half_life = half_life
-        self.horizon = horizon
-        self.mend_prices = mend_prices
-        self.n_jobs = n_jobs
-        self.prior = prior
-        self.measure = measure
-        self.confounds = confounds
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -150,9 +127,8 @@ class DenoisedCovariance(EmpiricalCovariance):
             self.notes_ = cleaned.notes
             labels = X.columns if isinstance(X, pd.DataFrame) else frame.columns
             varies = varies & [cleaned.dropped.get(label) != "constant" for label in labels]  # up to rounding too
-            varies &= (
-                self.support_ | (frame.eq(0).sum() <= frame.count() / 4).to_numpy()
-            )  # nor may a stale price look safe
+            stale = (frame.eq(0).sum() > frame.count() / 4).to_numpy()
+            varies &= self.support_ | ~stale  # nor may a stale price look safe
         else:  # a classifier may pass a class of one or two rows, and must not fail for it
             self.notes_ = [f"{len(values)} sample(s) are too few or too alike to show correlations; assumed none."]
             warnings.warn(self.notes_[0], DataWarning, stacklevel=2)

@@ -7,7 +7,6 @@ factors are then divided out again.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -112,27 +111,17 @@ class LatentCleaning(Cleaning):
         )
         super().__init__(sample, recipe, choices, notes)
         attenuated = _attenuated(self.polychoric, self.reliability)
-        self.rounded = self.of(_sample(attenuated, scores.n_samples, effective, 1 - kept))
+        self.rounded = Cleaning(_sample(attenuated, scores.n_samples, effective, 1 - kept), recipe, choices, notes)
         if choices.method != "sample":
-            estimate = self.rounded.start.estimate
-            arrays = {name: value for name, value in vars(estimate).items() if isinstance(value, np.ndarray)}
-            latent: dict[str, Any] = {
-                name: np.maximum(1 + (value - 1) / kept, self.least) for name, value in arrays.items()
-            }
-            level = latent["spectrum"].mean()
-            self.start = replace(self.start, estimate=replace(estimate, **{k: v / level for k, v in latent.items()}))
+            latent = self.rounded.start.estimate.mapped(lambda array: np.maximum(1 + (array - 1) / kept, self.least))
+            self.start = replace(self.start, estimate=latent.mapped(lambda array: array / latent.spectrum.mean()))
 
     def _run(self) -> Matrix:
-        cleaned, rounded = self.polychoric, self.rounded
-        if self.prior is not None:
-            prior = _attenuated(self.prior.correlation, self.reliability[self.prior.positions])
-            rounded.prior, rounded.notes, rounded.recipe = (
-                self.prior._replace(correlation=prior),
-                self.notes,
-                self.recipe,
-            )
-        if is_cleaned := self.choices.method != "sample" or self.prior is not None:
-            cleaned = _attenuated(rounded.matrix.dense(), 1 / self.reliability)
+        cleaned, rounded, prior = self.polychoric, self.rounded, self.prior
+        if prior is not None:
+            prior = prior._replace(correlation=_attenuated(prior.correlation, self.reliability[prior.positions]))
+        if is_cleaned := self.choices.method != "sample" or prior is not None:
+            cleaned = _attenuated(rounded.finish(prior).dense(), 1 / self.reliability)
         self.acted, self.prior_share = ["polychoric", *rounded.acted], rounded.prior_share
         values, vectors = np.linalg.eigh(cleaned)
         if values[0] < (self.least if is_cleaned else FLOOR):

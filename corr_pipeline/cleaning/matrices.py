@@ -22,14 +22,12 @@ from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Sample
 _LARGE = 2000  # series, from which on a full decomposition takes seconds
 
 
-def clean_checked_matrix(
-    matrix: GivenMatrix, n_samples: int, recipe: Recipe, choices: Choices, notes: Notes
-) -> CleanedMatrix:
+def clean_checked_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, notes: Notes) -> CleanedMatrix:
     dependence = choices.stated_dependence(n_samples, notes) or INDEPENDENT
     entries, labels = matrix.correlation, matrix.columns.names
     note_unsigned(entries, n_samples, notes)
     sample, given = sample_of_matrix(entries, n_samples, dependence, notes, labels)
-    cleaning = Cleaning(sample, recipe, choices, notes)
+    cleaning = Cleaning(sample, Recipe.of(choices), choices, notes)
     if not is_indefinite(given.eigenvalues):
         note_collinearity(given, sample, labels, notes)
     result = CleanedMatrix.of(cleaning, matrix.columns, n_samples, np.zeros(len(entries)), matrix.scale)
@@ -84,12 +82,10 @@ def clean_spectra(values: Array, n_samples: int, choices: Choices, notes: Notes)
     samples = (sample_of_spectrum(spectrum, n_samples, dependence, notes) for spectrum in spectra)
     estimates = [clean_eigenvalues(sample, estimator) for sample in samples]
     notes.add(*(note for each in estimates for note in each.notes))
-
-    def stacked(field: str) -> Any:
-        parts = [getattr(each, field) for each in estimates]
-        return None if parts[0] is None else np.array(parts).reshape(values.shape) * level
-
-    arrays = {field: stacked(field) for field in ("spectrum", "spectrum_low", "spectrum_high", "eigenvalues")}
+    arrays: dict[str, Any] = {
+        name: None if first is None else np.reshape([getattr(each, name) for each in estimates], values.shape) * level
+        for name, first in estimates[0].arrays.items()
+    }
     return CleanedSpectrum(
         **arrays,
         sample_eigenvalues=values,

@@ -14,8 +14,9 @@ from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.estimators.base import Array
 
 
-def clean_panel(panel: Panel, recipe: Recipe, choices: Choices, notes: Notes) -> CleanedMatrix:
+def clean_panel(panel: Panel, choices: Choices, notes: Notes) -> CleanedMatrix:
     """Clean the chosen measure of correlation. The means and standard deviations stay in the data's own units."""
+    recipe = Recipe.of(choices)
     if choices.measure == "pearson":
         observed = _observe(panel, panel.values, recipe, choices, notes)
         return panel_result(panel, observed, Cleaning(observed.sample, recipe, choices, notes))

@@ -37,10 +37,9 @@ class Choices:
     measure: str = "pearson"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.eigenvectors, str) or self.eigenvectors not in EIGENVECTORS:
-            raise CorrPipelineError(f"eigenvectors is one of {listed(EIGENVECTORS)}, not {self.eigenvectors!r}.")
-        if not isinstance(self.measure, str) or self.measure not in MEASURES:
-            raise CorrPipelineError(f"measure is one of {listed(MEASURES)}, not {self.measure!r}.")
+        for name, allowed in {"eigenvectors": EIGENVECTORS, "measure": MEASURES}.items():
+            if not isinstance(value := getattr(self, name), str) or value not in allowed:
+                raise CorrPipelineError(f"{name} is one of {listed(allowed)}, not {value!r}.")
         if self.forecast and self.measure != "pearson":
             raise CorrPipelineError("A forecast is of Pearson's correlation. Drop measure (--measure) or the forecast.")
         if not isinstance(self.mend_prices, bool | np.bool_) and self.mend_prices != "auto":
@@ -64,19 +63,19 @@ class Choices:
         """The function that cleans the eigenvalues."""
         return estimator(self.method, self.weights)
 
-    def pair_weights(self, n_features: int, notes: Notes | None = None) -> Weights | None:
+    @property
+    def model(self) -> Weights | None:
+        """The weights in use, or None for a classical method."""
+        return (self.weights or shipped_weights()) if self.method == "dae" else None
+
+    def pair_weights(self, n_features: int) -> Weights | None:
         """The weights with which to clean the eigenvectors, or None to keep them."""
-        if (choice := self.eigenvectors) == "keep":
+        if (model := self.model) and model.has_network("pairs"):
+            return model if n_features > 1 and self.eigenvectors != "keep" else None
+        if self.eigenvectors != "clean":
             return None
-        model = (self.weights or shipped_weights()) if self.method == "dae" else None
-        if model is None or not model.has_network("pairs"):
-            if choice == "auto":
-                return None
-            cause = "This model has no pair network" if model else f"Method {self.method!r} keeps the eigenvectors"
-            raise CorrPipelineError(
-                f"{cause}, so eigenvectors='clean' is not possible. Use the default method and model."
-            )
-        return model if n_features > 1 else None
+        cause = "This model has no pair network" if model else f"Method {self.method!r} keeps the eigenvectors"
+        raise CorrPipelineError(f"{cause}, so eigenvectors='clean' is not possible. Use the default method and model.")
 
     def stated_dependence(self, n_samples: float, notes: Notes) -> Dependence | None:
         """The dependence that ``effective_n_samples`` implies for this many rows, or None if it was not given."""

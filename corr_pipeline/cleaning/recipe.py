@@ -21,7 +21,7 @@ from corr_pipeline.cleaning.stages import pairs, prior, relations, trust
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Sample
-from corr_pipeline.estimators.weights import Weights, shipped_weights
+from corr_pipeline.estimators.weights import Weights
 
 # A stage takes the sample and the estimate so far. It returns the next estimate, or None if it has nothing to do.
 STAGES: dict[str, Callable[[Sample, Matrix, "Cleaning"], Matrix | None]] = {
@@ -66,7 +66,7 @@ class Recipe:
     @classmethod
     def of(cls, choices: Choices) -> "Recipe":
         """Return the recipe of the chosen model. A classical method has no later stages."""
-        return cls.stored_in(choices.weights or shipped_weights()) if choices.method == "dae" else cls(stages=())
+        return cls.stored_in(choices.model) if choices.model else cls(stages=())
 
     @classmethod
     def stored_in(cls, weights: Weights) -> "Recipe":
@@ -102,7 +102,7 @@ class Cleaning:
         pair_weights: the weights with which the eigenvectors are cleaned, or None if they are kept.
         acted: the names of the steps that have changed the estimate so far.
         prior_share: how much of the estimate is owed to a prior, from 0 to 1. Intervals allow for it.
-        prior: what ``stages.prior.use_prior`` gave this cleaning, if anything. Those of derived samples have none.
+        prior: what ``finish`` was given, if anything. The cleanings of patches have none.
     """
 
     prior: Prior | None = None
@@ -119,19 +119,19 @@ class Cleaning:
     @property
     def matrix(self) -> Matrix:
         """The cleaned correlation matrix. In Python 3.11, a cached_property's one lock would stall threads."""
-        if self._matrix is None:
-            self._matrix = self._run()
+        return self._matrix or self.finish()
+
+    def finish(self, prior: Prior | None = None) -> Matrix:
+        """Run the later stages, which is done once. A prior is mixed in last, whether or not the recipe names it."""
+        self.prior = prior
+        self._matrix = self._run()
         return self._matrix
 
     def _run(self) -> Matrix:
         matrix: Matrix = self.start.matrix
-        for name in self.recipe.stages:
+        for name in (*self.recipe.without("prior").stages, "prior"):
             place = len(self.acted)
             if (improved := STAGES[name](self.sample, matrix, self)) is not None:
                 self.acted.insert(place, name)
                 matrix = improved
         return matrix
-
-    def of(self, sample: Sample, *without: str) -> "Cleaning":
-        """Return a like cleaning of another sample, without some stages and with notes of its own."""
-        return Cleaning(sample, self.recipe.without(*without), self.choices, Notes())

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from corr_pipeline import aliases
-from corr_pipeline.cleaning import excerpts
 from corr_pipeline.cleaning.factor_count import count_factors, count_in_spectrum
 from corr_pipeline.cleaning.factored import Factored
-from corr_pipeline.cleaning.forms import ALL, Matrix, Positions, scaled
+from corr_pipeline.cleaning.forms import ALL, Matrix, Positions, columns, scaled, strips
 from corr_pipeline.cleaning.inputs.checks import Columns
-from corr_pipeline.cleaning.notes import names
+from corr_pipeline.cleaning.inputs.prior import match_prior
+from corr_pipeline.cleaning.notes import name, names
 from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.stages.prior import use_prior
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.limits import check_matrix_size
+from corr_pipeline.limits import MAX_CELLS, check_matrix_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,33 +87,32 @@ class CleanedMatrix(CleanedSpectrum):
     prior_share: float = 0.0
 
     @classmethod
-    def of(cls, cleaning: Cleaning, columns: Columns, n_samples: int, location: Array, scale: Array) -> Self:
+    def of(cls, cleaning: Cleaning, series: Columns, n_samples: int, location: Array, scale: Array) -> Self:
         """Return the result of cleaning T = ``n_samples`` rows, with these means and sample standard deviations."""
         start, estimate, notes = cleaning.start, cleaning.start.estimate, cleaning.notes
         notes.add(*estimate.notes)
-        if len(columns.kept) == 1:
+        if len(series.kept) == 1:
             notes.add("There is only one series, so there is no correlation to clean.")
-        elif n_samples <= len(columns.kept):
-            notes.add(f"With {n_samples} observations of {len(columns.kept)} series, the sample matrix is singular.")
+        elif n_samples <= len(series.kept):
+            notes.add(f"With {n_samples} observations of {len(series.kept)} series, the sample matrix is singular.")
+        if cleaning.choices.prior is not None:  # its share is a part of the result, so the later stages cannot wait
+            cleaning.finish(match_prior(cleaning.choices.prior, series, notes))
         return cls(
-            spectrum=estimate.spectrum,
-            spectrum_low=estimate.spectrum_low,
-            spectrum_high=estimate.spectrum_high,
-            eigenvalues=estimate.eigenvalues,
+            **estimate.arrays,
             sample_eigenvalues=start.before.decomposition.eigenvalues,
             n_samples=n_samples,
             method=cleaning.choices.method,
             notes=notes.lines,
-            labels=columns.labels,
-            kept=columns.kept,
-            dropped=columns.dropped,
+            labels=series.labels,
+            kept=series.kept,
+            dropped=series.dropped,
             location=location,
             scale=scale * start.inflation,
             effective_n_samples=cleaning.sample.n_samples_per_pair,
             _cleaned=cleaning,
             _sample=start.before.sample_correlation,
             _cleans_eigenvectors=cleaning.pair_weights is not None,
-            prior_share=use_prior(cleaning.choices.prior, cleaning, columns),
+            prior_share=cleaning.prior_share,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -145,6 +144,26 @@ class CleanedMatrix(CleanedSpectrum):
             return self._stages
         _ = self._form  # the later stages run on first use
         return tuple(self._cleaned.acted)
+
+    @property
+    def _names(self) -> Any:
+        """The kept series as the user knows them: by label, or by their positions in an array."""
+        return self.kept if self.labels is None else self.labels.to_flat_index()
+
+    def _places(self, series: Any) -> np.ndarray:
+        """Return where some series are among the kept ones, given their labels, or their positions in an array."""
+        place = {label: index for index, label in enumerate(self._names.tolist())}
+        is_one = isinstance(series, str) or not np.iterable(series) or (isinstance(series, tuple) and series in place)
+        wanted = [series] if is_one else list(series)
+        for index, label in enumerate(wanted):
+            if isinstance(label, bool | np.bool_):
+                raise CorrPipelineError("Name the series, by label or position. A mask of True and False is not taken.")
+            if label in self.dropped:
+                raise CorrPipelineError(f"Series {name(wanted, index)} was dropped: {self.dropped[label]}.")
+            if label not in place:
+                hint = " Those of an array go by their positions, from 0." * (self.labels is None)
+                raise CorrPipelineError(f"There is no series {name(wanted, index)}.{hint}")
+        return np.array([place[label] for label in wanted], dtype=np.intp)
 
     def _labelled(self, matrix: Array, positions: Positions = ALL) -> Any:
         if self.labels is None:
@@ -202,7 +221,7 @@ class CleanedMatrix(CleanedSpectrum):
 
         ``series`` lists their labels, or their positions in the input if that was an array.
         """
-        return self._correlation(self._form, excerpts.places(self, series))
+        return self._correlation(self._form, self._places(series))
 
     def partners(self, count: int = 5, series: Any = None) -> "pd.DataFrame":
         """Each series' ``count`` strongest correlations of either sign, without building an N x N array.
@@ -210,7 +229,24 @@ class CleanedMatrix(CleanedSpectrum):
         The columns are ``first``, ``second`` and ``estimate``, and each ``first`` has its strongest partner at the top.
         ``series`` limits ``first`` to some, as in ``correlation_of``. For all, the time grows as N².
         """
-        return excerpts.partners(self, count, series)
+        import pandas as pd
+
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+            raise CorrPipelineError(f"The number of partners (--partners) is a whole number from 1, not {count!r}.")
+        n = len(self.kept)
+        first, count = np.arange(n) if series is None else self._places(series), min(count, n - 1)
+        if 3 * len(first) * count > MAX_CELLS:
+            raise CorrPipelineError(f"A list of {len(first) * count:,} pairs is too long. Ask for fewer partners.")
+        second, estimate = np.empty((len(first), count), dtype=np.intp), np.empty((len(first), count))
+        for rows in strips(len(first)):
+            strip = np.ascontiguousarray(columns(self._form, n, first[rows]).T)
+            order = -np.abs(strip)
+            order[np.arange(len(strip)), first[rows]] = 1  # no series is its own partner
+            best = np.argpartition(order, count, axis=1)[:, :count]
+            second[rows] = np.take_along_axis(best, np.argsort(np.take_along_axis(order, best, 1)), 1)
+            estimate[rows] = np.take_along_axis(strip, second[rows], 1)
+        ends = {"first": self._names[first.repeat(count)], "second": self._names[second.ravel()]}
+        return pd.DataFrame({**ends, "estimate": estimate.ravel()})
 
     def solve(self, b: Any) -> Any:
         """``precision @ b`` for a vector or N x k matrix, without building an N x N array.

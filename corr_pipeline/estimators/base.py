@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -139,9 +139,8 @@ class Sample:
     @property
     def reddening(self) -> float:
         """The log of that count over the effective one: near zero for a filter's flat band, large for slow series."""
-        return (
-            0.0 if self.dependence.power is None else float(np.log(self.n_samples_per_mode / self.effective_n_samples))
-        )
+        ratio = self.n_samples_per_mode / self.effective_n_samples
+        return 0.0 if self.dependence.power is None else float(np.log(ratio))
 
     @property
     def independent_rows(self) -> Array:
@@ -170,6 +169,14 @@ class Estimate:
     spectrum_low: Array | None = None
     spectrum_high: Array | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: array for name, array in vars(self).items() if name != "notes"}
+
+    def mapped(self, function: Callable[[Array], Any]) -> "Estimate":
+        """Apply a function to the eigenvalues, the spectrum and its band alike."""
+        return replace(self, **{name: function(array) for name, array in self.arrays.items() if array is not None})
 
     @classmethod
     def from_eigenvalues(cls, eigenvalues: Array) -> "Estimate":

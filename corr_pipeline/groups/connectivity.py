@@ -1,6 +1,7 @@
 """The scikit-learn transformer from subjects' time series to their connectivity matrices."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from corr_pipeline.phrases import listed
 _KINDS = ("covariance", "correlation", "partial correlation", "precision", "tangent")
 
 
+@dataclass(eq=False, repr=False)
 class CohortConnectivity(TransformerMixin, BaseEstimator):
     """Stands in for nilearn's ``ConnectivityMeasure``, and cleans each subject with the fitted cohort as its prior.
 
@@ -39,19 +41,14 @@ class CohortConnectivity(TransformerMixin, BaseEstimator):
         odd_: the positions of the fitted subjects that are unlike the others, and have no part in the prior.
     """
 
-    def __init__(
-        self,
-        kind: str = "covariance",
-        vectorize: bool = False,
-        discard_diagonal: bool = False,
-        *,
-        method: str = "dae",
-        model: Model = None,
-        eigenvectors: str = "auto",
-        n_jobs: int | None = None,
-    ) -> None:
-        self.kind, self.vectorize, self.discard_diagonal = kind, vectorize, discard_diagonal
-        self.method, self.model, self.eigenvectors, self.n_jobs = method, model, eigenvectors, n_jobs
+    kind: str = "covariance"
+    vectorize: bool = False
+    discard_diagonal: bool = False
+    _: KW_ONLY
+    method: str = "dae"
+    model: Model = None
+    eigenvectors: str = "auto"
+    n_jobs: int | None = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the prior from a list of subjects. ``y`` is ignored."""

@@ -18,17 +18,10 @@ def groups_page(groups: CleanedGroups, source: str) -> str:
     """Return one self-contained HTML page. ``source`` names the data."""
     warnings, notes = sort_notes(groups.notes)
     summary = groups.summary
-    rows = [
-        (
-            str(key),
-            [
-                *(Cell(f"{count:,.0f}") for count in (n_features, n_samples, effective)),
-                Cell(f"{share:.0%}"),
-                Cell("–" if np.isnan(distance) else f"{distance:.2f}", "odd" * odd, "worse" * odd),
-            ],
-        )
-        for key, n_features, n_samples, effective, share, distance, odd in summary.itertuples()
-    ]
+    rows = []
+    for key, *counts, share, distance, odd in summary.itertuples():
+        far = Cell("–" if np.isnan(distance) else f"{distance:.2f}", "odd" * odd, "worse" * odd)
+        rows.append((str(key), [*(Cell(f"{count:,.0f}") for count in counts), Cell(f"{share:.0%}"), far]))
     positions = changes.evenly_spaced(len(groups.common.kept), _MOST_DRAWN)
     if len(positions) > 1:
         distances = np.sqrt(squareform(np.maximum(1 - groups.common._form.dense(positions), 0), checks=False))
@@ -56,11 +49,9 @@ def _figure(groups: CleanedGroups, positions: np.ndarray) -> Figure:
     left.spines[:].set_visible(False)
     colours = [str(colour("keep" if odd else "dae")) for odd in summary["odd"]]
     right.scatter(summary["distance"], 100 * summary["prior_share"], 22, colours, alpha=0.75, clip_on=False)
-    for key, row in summary[summary["odd"]].iterrows():
+    for key, distance, share in summary.loc[summary["odd"], ["distance", "prior_share"]].itertuples():
         name = literal(str(key)[:20]) if drawable(str(key)) else ""
-        right.annotate(
-            name, (row["distance"], 100 * row["prior_share"]), (0, 6), textcoords="offset points", ha="right"
-        )
+        right.annotate(name, (distance, 100 * share), (0, 6), textcoords="offset points", ha="right")
     right.set(title="The groups", xlabel="Distance from the others", ylabel="Share from the others (%)")
     right.set(xlim=(0, None), ylim=(0, 100))
     return figure

@@ -43,9 +43,8 @@ class CleanedGroups(Mapping[Any, Cleaned]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        return (
-            f"CleanedGroups({counted(len(self), 'group')}, {len(self._cohort.names)} series, {len(self.notes)} notes)"
-        )
+        size = f"{counted(len(self), 'group')}, {len(self._cohort.names)} series"
+        return f"CleanedGroups({size}, {len(self.notes)} notes)"
 
     @property
     def spread(self) -> float:
@@ -60,19 +59,11 @@ class CleanedGroups(Mapping[Any, Cleaned]):
     @property
     def summary(self) -> pd.DataFrame:
         """A row for each group: its size, its prior's share, and its ``distance`` from the others, as in ``spread``."""
-        rows = [
-            (
-                len(each.kept),
-                each.n_samples,
-                each.effective_n_samples,
-                each.prior_share,
-                self._cohort.distances.get(key, np.nan),
-                key in self._cohort.odd,
-            )
-            for key, each in self.items()
-        ]
-        columns = ["n_features", "n_samples", "effective_n_samples", "prior_share", "distance", "odd"]
-        return pd.DataFrame(rows, pd.Index(list(self)), columns)
+        sizes = [(len(each.kept), each.n_samples, each.effective_n_samples, each.prior_share) for each in self.values()]
+        columns = ["n_features", "n_samples", "effective_n_samples", "prior_share"]
+        return pd.DataFrame(sizes, pd.Index(list(self)), columns).assign(
+            distance=[self._cohort.distances.get(key, np.nan) for key in self], odd=[key in self.odd for key in self]
+        )
 
     def compare(self, first_keys: Any, second_keys: Any, *, fdr: float = 0.05) -> pd.DataFrame:
         """Find the correlations that differ between two sets of groups, however long each group is.

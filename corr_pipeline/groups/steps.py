@@ -7,17 +7,14 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from corr_pipeline.api import clean, clean_quietly, resolve_model
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.groups.cohort import Cohort
 from corr_pipeline.cleaning.groups.group import Group
+from corr_pipeline.cleaning.inputs.prior import match_prior
 from corr_pipeline.cleaning.notes import Caution, Notes
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.result import CleanedMatrix
-from corr_pipeline.cleaning.stages.prior import use_prior
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed, quoted
 
@@ -31,6 +28,7 @@ def start_groups(
     known = [name for name in inspect.signature(clean).parameters if name not in _NOT_FOR_GROUPS]
     if unknown := [name for name in options if name not in known]:
         raise CorrPipelineError(f"Groups have no option {unknown[0]!r}. Their options are: {', '.join(known)}.")
+    Choices(n_jobs=n_jobs)  # refuses a bad number
     if not tables:
         raise CorrPipelineError("There are no groups to clean.")
     width = max(getattr(table, "shape", [0])[-1] for table in tables.values()) or None
@@ -42,7 +40,7 @@ def start_groups(
             result = clean_quietly(table, **{**options, "model": weights})
         except CorrPipelineError as error:
             return str(error)
-        return result, Group.of(result)
+        return result, Group(result)
 
     outcomes = dict(zip(tables, _each(start, list(tables.values()), n_jobs, "Reading groups"), strict=True))
     dropped = {key: fault for key, fault in outcomes.items() if isinstance(fault, str)}
@@ -61,16 +59,13 @@ def finish_groups(started: Sequence[tuple[Cleaned, Group]], cohort: Cohort, n_jo
         (result, group), cleaning = each, each[0]._cleaned
         assert isinstance(cleaning, Cleaning)
         others = cohort.prior_for(group)
-        if others is None or len(_names(others) & _names(result)) < 2:
+        if others is None or len({*map(str, others._names)} & {*group.names}) < 2:
             cleaning.notes.warn("No other group has two of its series, so it was cleaned alone.")
             return result
-        return replace(result, prior_share=use_prior(others, cleaning, group.columns))
+        cleaning.finish(match_prior(others, group.columns, cleaning.notes))
+        return replace(result, prior_share=cleaning.prior_share)
 
     return _each(finish, started, n_jobs, "Cleaning groups")
-
-
-def _names(result: CleanedMatrix) -> set[str]:
-    return set(map(str, result.kept if result.labels is None else result.labels))
 
 
 def _each(function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None, task: str) -> list[Any]:
@@ -79,8 +74,6 @@ def _each(function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | No
     from threadpoolctl import threadpool_limits
     from tqdm import tqdm
 
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or not n_jobs):
-        raise CorrPipelineError(f"n_jobs is a number of threads, or -1 for all cores, not {n_jobs!r}.")
     with nullcontext() if n_jobs in (None, 1) else threadpool_limits(1):
         done = Parallel(n_jobs, require="sharedmem", return_as="generator")(map(delayed(function), items))
         return list(tqdm(done, task, len(items), leave=False, delay=1, disable=None if sys.stderr else True))

@@ -10,7 +10,6 @@ from scipy import stats
 from corr_pipeline.api import Model, clean_quietly, resolve_model, usable_panel, warn_of
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.base import Array
@@ -63,22 +62,15 @@ def cross_validate(
 
 
 def cross_validate_quietly(
-    data: Any,
-    methods: Iterable[str] = DEFAULT_METHODS,
-    *,
-    model: Model = None,
-    eigenvectors: str = "auto",
-    mend_prices: bool | str = "auto",
-    n_jobs: int | None = None,
-    most: tuple[int, int] | None = None,
+    data: Any, methods: Iterable[str], *, model: Model = None, most: tuple[int, int] | None = None, **options: Any
 ) -> pd.DataFrame:
     """``cross_validate`` without its warnings.
 
     For a report, ``most`` limits the rows and series that are used. The notes then leave out what a cleaning tells.
     """
-    methods = _checked(methods, model, eigenvectors)
+    methods = _checked(methods, model)
     reading, notes = Notes(), Notes()
-    values = _part(usable_panel(data, reading, mend_prices=mend_prices).values, most, notes)
+    values = _part(usable_panel(data, reading, **options).values, most, notes)
     if len(values) < FEWEST_ROWS or values.shape[1] < 2:
         raise CorrPipelineError(
             f"Cross-validation needs at least {FEWEST_ROWS} rows and 2 series, and the data has {len(values)} and "
@@ -92,26 +84,23 @@ def cross_validate_quietly(
         notes.add(f"All series were cleaned together, and then scored in blocks of up to {_BLOCK:,} neighbours.")
     totals = {}
     for method in dict.fromkeys([*methods, "linear"]):
-        options: dict[str, Any] = {"model": weights, "eigenvectors": eigenvectors, "n_jobs": n_jobs}
-        options = options if method == "dae" else {}
-        totals[method] = np.vstack([
-            _totals(clean_quietly(values[fitted], method=method, mend_prices=False, **options), standard, scored)
-            for fitted, scored in splits
-        ])  # fmt: skip
+        own = {**options, "model": weights} if method == "dae" else {}
+        own |= {"method": method, "mend_prices": False}
+        scores = [_totals(clean_quietly(values[fitted], **own), standard, scored) for fitted, scored in splits]
+        totals[method] = np.vstack(scores)
     overlap = sum(len(run) for split in splits for run in split.scored) / len(splits[0].fitted)
     table = _summary(totals, overlap).loc[methods]
     table.attrs["notes"] = [*reading.lines, *notes.lines] if most is None else notes.lines
     return table
 
 
-def _checked(methods: Iterable[str], model: Model, eigenvectors: str) -> list[str]:
-    """Return the methods, each once, and refuse bad options before any work is done."""
+def _checked(methods: Iterable[str], model: Model) -> list[str]:
+    """Return the methods, each once, and refuse bad ones before any work is done."""
     names = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     if not names:
         raise CorrPipelineError("methods is empty. Name at least one, such as 'dae'.")
     for name in names:
         estimator(name)
-    Choices(eigenvectors=eigenvectors)
     if model is not None and "dae" not in names:
         raise CorrPipelineError("A model applies to method 'dae' alone, which is not among the methods.")
     return list(dict.fromkeys(names))
@@ -159,10 +148,8 @@ def _summary(totals: dict[str, Array], overlap: float) -> pd.DataFrame:
         raise CorrPipelineError("Too few held-out rows have values for the series that the other rows could fit.")
 
     def mean_and_error(sums: Array) -> tuple[float, float]:
-        mean = sums.sum() / counts.sum()
-        return mean, np.linalg.norm(sums - mean * counts) / counts.sum() * np.sqrt(
-            (1 + overlap) * n_runs / (n_runs - 1)
-        )
+        mean, widening = sums.sum() / counts.sum(), np.sqrt((1 + overlap) * n_runs / (n_runs - 1))
+        return mean, np.linalg.norm(sums - mean * counts) / counts.sum() * widening
 
     table = pd.DataFrame(
         [(*mean_and_error(runs[:, 0]), *mean_and_error(runs[:, 0] - reference)) for runs in totals.values()],

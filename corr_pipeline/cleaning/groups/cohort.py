@@ -14,7 +14,6 @@ from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
 from corr_pipeline.cleaning.matrices import clean_checked_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
@@ -116,7 +115,7 @@ class Cohort:
         scale = np.exp(logs / np.maximum(self._has.sum(axis=0), 1))
         result = self._cleaned(self._weights, self._total, self.choices, scale)
         if len(result.kept) < len(self.names):
-            lost = listed(self.names.difference(result.kept if result.labels is None else result.labels, sort=False))
+            lost = listed(self.names.difference(result._names, sort=False))
             notes.warn(f"The common matrix lacks series that too few groups have: {lost}.")
         return replace(result, notes=notes.lines)
 
@@ -146,15 +145,14 @@ class Cohort:
             rows = max(rows, len(kept) + 1)  # such a mean may have any rank
         choices = replace(choices, effective_n_samples=float(np.clip(1 + 1 / noise, 3, rows)))
         matrix = GivenMatrix(unit_diagonal(total), scale[kept], self._columns(kept))
-        return clean_checked_matrix(matrix, rows, Recipe.of(choices), choices, Notes())
+        return clean_checked_matrix(matrix, rows, choices, Notes())
 
     def _columns(self, kept: np.ndarray) -> Columns:
         if self._shape == "labels":
             return Columns(self.names[kept], kept, dict.fromkeys(self.names.delete(kept), "in too few groups"))
         kept = self.names.to_numpy()[kept]
-        return Columns(
-            None, kept, dict.fromkeys(np.setdiff1d(np.arange(self._shape), kept).tolist(), "in too few groups")
-        )
+        lost = np.setdiff1d(np.arange(self._shape), kept).tolist()
+        return Columns(None, kept, dict.fromkeys(lost, "in too few groups"))
 
 
 def _is_same(one: Group, other: Group) -> bool:

@@ -37,24 +37,17 @@ def differences(cohort: Cohort, first: Sequence[Hashable], second: Sequence[Hash
         p = 2 * special.stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
     tested = np.flatnonzero(np.isfinite(p))
     tested = tested[np.argsort(p[tested], kind="stable")]
-    table = pd.DataFrame(
-        {
-            "first": cohort.names[pairs[0][tested]].to_flat_index(),
-            "second": cohort.names[pairs[1][tested]].to_flat_index(),
-            "difference": np.tanh(one.z[tested]) - np.tanh(other.z[tested]),
-            "q_value": stats.false_discovery_control(p[tested]),
-        }
-    )
+    first_ends, second_ends = (cohort.names[ends[tested]].to_flat_index() for ends in pairs)
+    difference, q_values = np.tanh(one.z[tested]) - np.tanh(other.z[tested]), stats.false_discovery_control(p[tested])
+    table = pd.DataFrame({"first": first_ends, "second": second_ends, "difference": difference, "q_value": q_values})
     return table[table["q_value"] <= fdr]
 
 
 def _fisher(cohort: Cohort, key: Hashable, pairs: tuple[np.ndarray, ...]) -> tuple[Array, Array, Array]:
     """Return a group's z for each pair, its independent rows less three, and its sampling variance."""
     group = cohort.groups[key]
-    r, n = (
-        cohort.placed(group, each, np.nan)[pairs]
-        for each in group.pairwise or (group.correlation, group.effective_n_samples)
-    )
+    measured = group.pairwise or (group.correlation, group.effective_n_samples)
+    r, n = (cohort.placed(group, each, np.nan)[pairs] for each in measured)
     r, n = np.clip(r, -_LARGEST, _LARGEST), np.where((n > 4) & np.isfinite(r), n, np.nan)
     variance = cohort.placed(group, group.variance, np.nan)[pairs] / (1 - r**2) ** 2
     return np.arctanh(r) - r / (2 * (n - 1)), n - 3, variance

@@ -12,8 +12,6 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
 from corr_pipeline.rescaling import unit_diagonal
 
-_ARRAYS = ("spectrum", "spectrum_low", "spectrum_high", "eigenvalues")
-
 
 @dataclass(frozen=True)
 class SampleMatrix:
@@ -59,10 +57,8 @@ def clean_eigenvalues(sample: Sample, estimator: Estimator) -> Estimate:
         )
         notes.append(Caution(text, "Do not invert this matrix. Drop the redundant series, or use the default method."))
     estimate = replace(estimate, eigenvalues=np.maximum(eigenvalues, FLOOR), notes=(*notes, *estimate.notes))
-    if not (share := sample.identity_share):
-        return estimate
-    arrays = {name: array for name in _ARRAYS if (array := getattr(estimate, name)) is not None}
-    return replace(estimate, **{name: share + (1 - share) * array for name, array in arrays.items()})
+    share = sample.identity_share
+    return estimate.mapped(lambda array: share + (1 - share) * array) if share else estimate
 
 
 def first_estimate(sample: Sample, estimator: Estimator) -> Start:

@@ -13,13 +13,11 @@ eigenvalues after whitening them by P, which shrinks towards P whatever does not
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corr_pipeline.cleaning.forms import Dense, Matrix
-from corr_pipeline.cleaning.inputs.checks import Columns
-from corr_pipeline.cleaning.inputs.prior import Prior, match_prior
 from corr_pipeline.cleaning.observe.sample import derived, root
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators.base import Array, Sample
@@ -33,15 +31,6 @@ _MOST_PRIOR, _MOST_SAMPLE = 0.99, 0.9  # of the whole and of the rest: both matr
 _LEAST_MISFIT = 0.5  # of a prior, over what noise alone gives the truth itself
 _MOST_WHITENED, _WHITENED_PER_PRIOR = 0.45, 5  # the share of the whitened estimate; chosen on real sets of groups
 _WIDEST = 3  # mean variance of the whitened rows, beyond which the prior is too nearly singular to whiten by
-
-
-def use_prior(given: Any, cleaning: "Cleaning", columns: Columns) -> float:
-    """Finish a cleaning with this stage, whatever its recipe, and return the prior's share. None is no prior."""
-    if given is not None:
-        cleaning.prior = given if isinstance(given, Prior) else match_prior(given, columns, cleaning.notes)
-        cleaning.recipe = replace(cleaning.recipe, stages=(*cleaning.recipe.without("prior").stages, "prior"))
-        _ = cleaning.matrix
-    return cleaning.prior_share
 
 
 def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
@@ -79,9 +68,8 @@ def _towards(prior: Array, covered: np.ndarray, cleaning: "Cleaning") -> Array |
     if np.mean(lengths**2) > _WIDEST or not lengths.all():
         return None
     colouring = (vectors * halves) @ vectors.T * lengths
-    return colouring @ first_estimate(derived(cleaning.sample, white), cleaning.choices.estimator).matrix.times(
-        colouring.T
-    )
+    cleaned = first_estimate(derived(cleaning.sample, white), cleaning.choices.estimator).matrix
+    return colouring @ cleaned.times(colouring.T)
 
 
 @dataclass(frozen=True)
@@ -112,9 +100,8 @@ class HeldOut:
         from scipy.linalg import solve_triangular  # slow to import, and most cleanings have no prior
 
         factor = np.linalg.cholesky(estimate)
-        return solve_triangular(factor, self.rows.T, lower=True, check_finite=False), 2 * np.log(
-            factor.diagonal()
-        ).sum()
+        log_det = 2 * np.log(factor.diagonal()).sum()
+        return solve_triangular(factor, self.rows.T, lower=True, check_finite=False), log_det
 
     def terms(self, estimate: Array, sample: Array, k: float) -> tuple[float, float]:
         """Return the means of x'C⁻¹x and of log det C over the rows x, where C is the estimate without that row.
@@ -145,11 +132,8 @@ class HeldOut:
 
         def loss(point: Array) -> float:
             each = shares(point)
-            return (
-                sum(self.terms(np.tensordot(each, parts, 1), parts[2], each[0] * k + each[2]))
-                * self.dof
-                / parts.shape[1]
-            )
+            terms = self.terms(np.tensordot(each, parts, 1), parts[2], each[0] * k + each[2])
+            return sum(terms) * self.dof / parts.shape[1]
 
         # Without the rows, heavy tails go unseen, and S would seem safer than it is.
         bounds = [(0, _MOST_PRIOR), (0, _MOST_SAMPLE * (self.sizes is not None))]

@@ -7,8 +7,6 @@ p values of about a quarter, which gives a second estimate of their share. And B
 bounds the q value on both sides, loosely on a narrow table and tightly on a wide one. Without a network, it decides.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from corr_pipeline.cleaning.result import CleanedMatrix
@@ -16,9 +14,6 @@ from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty, check_shar
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, all_pairs
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LEVEL = 0.9  # of the intervals in the list
 MOST_CANDIDATES = 10_000_000
@@ -68,12 +63,3 @@ def find_links(result: CleanedMatrix, fdr: float, partial: bool) -> dict[str, np
     order = np.lexsort([-np.abs(estimate), q_values])[: np.count_nonzero(q_values <= fdr)]
     columns = {"first": first.astype(int), "second": second.astype(int), "estimate": estimate, "low": low, "high": high}
     return {name: values[order] for name, values in (columns | {"q_value": q_values}).items()}
-
-
-def edges(result: CleanedMatrix, fdr: float, partial: bool) -> "pd.DataFrame":
-    """Return the links as a table, with the series as the user knows them."""
-    import pandas as pd
-
-    links = find_links(result, fdr, partial)
-    names = result.kept if result.labels is None else result.labels.to_flat_index()
-    return pd.DataFrame(links | {end: names[links[end]] for end in ("first", "second")})

@@ -31,11 +31,11 @@ class Features:
 
     view: View
     whole_matrix: bool
-    prior_share: float = 0.0
+    prior_share: float
 
     @cached_property
     def _marginal(self) -> View:
-        return View(self.view.sample, self.view.matrix)
+        return View(self.view.sample, self.view.matrix) if self.view.partial else self.view
 
     @cached_property
     def _probed(self) -> tuple[Array, Array]:

@@ -15,7 +15,6 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import intervals as network
 from corr_pipeline.estimators.backend import NUMPY
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.limits import check_matrix_size
 
 _BATCH = 4096  # pairs, whose hidden layers stay in the cache
@@ -62,8 +61,7 @@ class Uncertainty:
                 "Intervals and links need the sample of a matrix that does not change. A forecast has none, and a "
                 "result that was pickled or deep-copied has left its rows behind. Ask before pickling, or clean again."
             )
-        features, sample = features_of(cleaning, partial), cleaning.sample
-        weights = (cleaning.choices.weights or shipped_weights()) if result.method == "dae" else None
+        features, sample, weights = features_of(cleaning, partial), cleaning.sample, cleaning.choices.model
         if weights is not None and weights.has_network(network.NAME):
             return cls(features, features.view, weights.network(network.NAME))
         cause = f"{'This model' if weights else f'Method {result.method!r}'} has no network for intervals"

@@ -5,7 +5,6 @@ of R Θ are the residuals of each series on all the others, and minus their corr
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -30,64 +29,43 @@ def all_pairs(n_features: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield first + rows.start, second
 
 
-@dataclass(frozen=True)
 class View:
-    """A sample and its estimate, seen as the series themselves or, if ``partial``, as their residuals."""
+    """A sample and its estimate, seen as the series themselves or, if ``partial``, as their residuals.
 
-    sample: Sample
-    matrix: Matrix
-    partial: bool = False
+    Attributes:
+        scale: the N standard deviations that the estimate expects of the residuals, or ones.
+        columns: the series or their residuals, as r x N columns of unit length. ``squares`` and ``cubes`` are theirs.
+        length: the N lengths that they had, over those expected. Residuals are short where the estimate fits noise.
+        fourth: the N sums of fourth powers: the kurtosis over the number of rows.
+        n_rows: one over the sum of u²v² for unrelated Gaussian columns, allowing for the rows' weights.
+        observed: rows by series: zero at the gaps, and such that products of columns are shares of the rows.
+    """
+
+    def __init__(self, sample: Sample, matrix: Matrix, partial: bool = False) -> None:
+        self.sample, self.matrix, self.partial = sample, matrix, partial
+        series, n = root(sample), sample.n_features
+        self.scale = np.ones(n)
+        if partial:
+            strips = (np.arange(n)[rows] for rows in row_blocks(n, n, _STRIP_CELLS))
+            self.scale = np.concatenate([self._columns_at(strip)[strip].diagonal() for strip in strips]) ** -0.5
+            series = matrix.solve(np.ascontiguousarray(series.T)).T * self.scale
+        self.length = np.sqrt(np.einsum("ij,ij->j", series, series)) + 1e-30
+        self.columns = series / self.length
+        self.squares = self.columns**2
+        self.cubes = self.columns * self.squares
+        self.fourth = np.einsum("ij,ij->j", self.squares, self.squares)
+        self.n_rows = len(series) * sample.weight_share + 1
+        missing = sample.filling.missing if sample.filling else None
+        self.observed = None if missing is None else ~missing / np.float32(len(missing) ** 0.5)
 
     def _columns_at(self, positions: np.ndarray) -> Array:
         """N x k columns of the estimate, or of its inverse."""
         units = unit_columns(self.sample.n_features, positions)
         return self.matrix.solve(units) if self.partial else self.matrix.times(units)
 
-    @cached_property
-    def scale(self) -> Array:
-        """The N standard deviations that the estimate expects of the residuals, or ones."""
-        positions = np.arange(n := self.sample.n_features)
-        if not self.partial:
-            return np.ones(n)
-        strips = (positions[rows] for rows in row_blocks(n, n, _STRIP_CELLS))
-        return np.concatenate([self._columns_at(strip)[strip].diagonal() for strip in strips]) ** -0.5
-
     def expected(self, positions: np.ndarray) -> Array:
         """Return k x N rows of the correlation matrix that the estimate expects of ``columns``."""
         return self._columns_at(positions).T * self.scale[positions, None] * self.scale
-
-    @cached_property
-    def _unscaled(self) -> Array:
-        series = root(self.sample)
-        return self.matrix.solve(np.ascontiguousarray(series.T)).T * self.scale if self.partial else series
-
-    @cached_property
-    def length(self) -> Array:
-        """The N lengths of the columns, over those expected. Residuals are short where the estimate fits noise."""
-        return np.sqrt(np.einsum("ij,ij->j", self._unscaled, self._unscaled)) + 1e-30
-
-    @cached_property
-    def columns(self) -> Array:
-        """The series or their residuals, as r x N columns of unit length."""
-        return self._unscaled / self.length
-
-    @property
-    def n_rows(self) -> float:
-        """One over the sum of u²v² for unrelated Gaussian columns, allowing for the rows' weights."""
-        return len(self.columns) * self.sample.weight_share + 1
-
-    @cached_property
-    def squares(self) -> Array:
-        return self.columns**2
-
-    @cached_property
-    def cubes(self) -> Array:
-        return self.columns * self.squares
-
-    @cached_property
-    def fourth(self) -> Array:
-        """The N sums of fourth powers: the kurtosis over the number of rows."""
-        return np.einsum("ij,ij->j", self.squares, self.squares)
 
     @cached_property
     def power(self) -> Array | None:
@@ -96,54 +74,38 @@ class View:
             return None
         return cosine_rows(self.columns) ** 2
 
-    @cached_property
-    def observed(self) -> Array | None:
-        """Rows by series: zero at the gaps, and such that products of columns are shares of the rows."""
-        missing = self.sample.filling.missing if self.sample.filling else None
-        return None if missing is None else ~missing / np.float32(len(missing) ** 0.5)
 
-
-@dataclass(frozen=True)
 class Pairs:
-    """P pairs of a view, in a few rows ``first`` of its matrix. Every property is a vector of P numbers."""
+    """P pairs of a view, in a few rows ``first`` of its matrix. Every attribute is a vector of P numbers.
 
-    view: View
-    first: np.ndarray
-    second: np.ndarray
+    Attributes:
+        seen: the correlation that the two columns have.
+        n_samples: the effective number of rows that the two series share.
+    """
 
-    @cached_property
-    def _strip(self) -> tuple[np.ndarray, np.ndarray, int]:
-        """The distinct rows, each pair's place among them, and the first column that is needed."""
-        used = np.bincount(self.first) > 0
-        return np.flatnonzero(used), (np.cumsum(used) - 1)[self.first], int(self.second.min())
+    def __init__(self, view: View, first: np.ndarray, second: np.ndarray) -> None:
+        self.view, self.first, self.second = view, first, second
+        used = np.bincount(first) > 0
+        # The distinct rows, each pair's place among them, and the first column that is needed.
+        self._rows, self._places, self._start = np.flatnonzero(used), (np.cumsum(used) - 1)[first], int(second.min())
+        self.seen = self.products(view.columns, view.columns).clip(-_ALMOST_ONE, _ALMOST_ONE)
+        counts: Array = np.full(len(first), view.sample.n_samples_per_pair, dtype=float)
+        if view.observed is not None and (filling := view.sample.filling):
+            counts = view.sample.n_samples_per_pair / filling.shared * self.products(view.observed, view.observed)
+        self.n_samples = np.maximum(counts, 1.0)
 
     def products(self, left: Array, right: Array) -> Array:
         """Return Σₜ left[t, first] right[t, second]."""
-        rows, places, start = self._strip
-        return (left[:, rows].T @ right[:, start:])[places, self.second - start]
+        return (left[:, self._rows].T @ right[:, self._start :])[self._places, self.second - self._start]
 
     @cached_property
     def expected(self) -> Array:
         """The correlation that the estimate expects of the two columns."""
-        rows, places, _ = self._strip
-        return self.view.expected(rows)[places, self.second].clip(-_ALMOST_ONE, _ALMOST_ONE)
+        return self.view.expected(self._rows)[self._places, self.second].clip(-_ALMOST_ONE, _ALMOST_ONE)
 
     @property
     def estimate(self) -> Array:
         return -self.expected if self.view.partial else self.expected
-
-    @cached_property
-    def seen(self) -> Array:
-        """The correlation that the two columns have."""
-        return self.products(self.view.columns, self.view.columns).clip(-_ALMOST_ONE, _ALMOST_ONE)
-
-    @cached_property
-    def n_samples(self) -> Array:
-        """The effective number of rows that the two series share."""
-        sample, observed = self.view.sample, self.view.observed
-        if observed is None or sample.filling is None:
-            return np.full(len(self.first), max(sample.n_samples_per_pair, 1.0))
-        return np.maximum(sample.n_samples_per_pair / sample.filling.shared * self.products(observed, observed), 1.0)
 
     @cached_property
     def memory(self) -> Array:
