@@ -52,7 +52,8 @@ def count_factors(sample: Sample) -> int:
         found = decompose(np.vstack([rows, np.zeros(sample.n_features)]))  # it expects the null that demeaning leaves
         values, vectors = _descending(found.eigenvalues), found.vectors[:, ::-1]
     by_row = _rows(rows, values, vectors, share * sample.dof / len(rows))
-    edges = map(noise_edge, by_row, _series(values, vectors))
+    modes = vectors[:, : len(values)]
+    edges = map(noise_edge, by_row, _residuals(np.einsum("ij,ij,j->i", modes, modes, values), modes.T, values))
     # Rows of the cosine basis are not quite independent, which shows once many series make the noise's spectrum narrow.
     margin = 1 + memory * _LEAKAGE * sample.q / (sample.q + 10)
     count = _count(values, (margin * edge for edge in edges))
@@ -147,11 +148,6 @@ def _residuals(power: Array, modes: Iterable[Array], values: Array) -> Iterator[
         # With leverage h, a variance v leaves (1 − h)² v of itself, and gains h (1 − h) of the general level.
         yield Profile(np.maximum(level + (power / counts - level) / np.maximum(counts, 0.5), 1e-6 * level), counts)
         power, free = power - value * mode**2, free - mode**2
-
-
-def _series(values: Array, vectors: Array) -> Iterator[Profile]:
-    vectors = vectors[:, : len(values)]
-    return _residuals(np.einsum("ij,ij,j->i", vectors, vectors, values), vectors.T, values)
 
 
 def _rows(rows: Array, values: Array, vectors: Array, share: float) -> Iterator[Profile]:

@@ -22,12 +22,12 @@ class Method:
 
 METHODS = {
     "dae": Method("Denoising autoencoder", "dae:estimate"),
-    "sample": Method("Sample", "baselines.sample:estimate"),
+    "sample": Method("Sample", "baselines.simple:unchanged"),
     "rie": Method("RIE", "baselines.rie:estimate"),
     "rie-uncorrected": Method("RIE, uncorrected", "baselines.rie:estimate_uncorrected"),
     "qis": Method("QIS", "baselines.qis:estimate"),
-    "linear": Method("Ledoit–Wolf linear", "baselines.linear:estimate"),
-    "clip": Method("Clipping", "baselines.clipping:estimate"),
+    "linear": Method("Ledoit–Wolf linear", "baselines.simple:linear"),
+    "clip": Method("Clipping", "baselines.simple:clipped"),
     "cv": Method("Cross-validated", "baselines.cross_validated:estimate", needs_observations=True),
 }
 EIGENVECTORS = ("auto", "clean", "keep")

@@ -9,7 +9,6 @@ import numpy as np
 class Triangle(NamedTuple):
     """Positions in a flattened N x N map, and in its packed form."""
 
-    n_features: int
     upper: np.ndarray  # P: where each pair (i, j) with i < j is in the map
     lower: np.ndarray  # P: where its mirror image (j, i) is
     spread: np.ndarray  # N²: which pair each entry of the map is; the diagonal points at the first pair
@@ -21,7 +20,7 @@ def triangle(n_features: int) -> Triangle:
     upper, lower = first * n_features + second, second * n_features + first
     spread = np.zeros(n_features**2, dtype=np.intp)
     spread[upper] = spread[lower] = np.arange(len(upper))
-    return Triangle(n_features, upper, lower, spread)
+    return Triangle(upper, lower, spread)
 
 
 def pack(maps: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def test_a_chain_is_exact_where_each_block_depends_on_its_neighbours_alone():
     truth = np.empty((300, 300))
     truth[np.ix_(order, order)] = 0.9 ** np.abs(steps[:, None] - steps) * np.outer(scale, scale)
     patches = [layout.Patch(order[start : start + 70], order[:start][-2:]) for start in range(0, 300, 70)]
-    chain = Chain([Link.of(patch, truth[np.ix_(patch.series, patch.series)]) for patch in patches])
+    chain = Chain([Link(patch, truth[np.ix_(patch.series, patch.series)]) for patch in patches])
     b, some, inverse = rng.standard_normal((300, 2)), np.array([250, 3, 3, 71]), np.linalg.inv(truth)
     for found, expected in [
         (chain.dense(), truth),

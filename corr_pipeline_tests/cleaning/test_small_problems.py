@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.estimators import hedge
+from corr_pipeline.estimators import universal
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline_tests.synthetic import assert_valid, market, stein_loss
@@ -34,7 +34,7 @@ def test_the_hedge_cuts_the_worst_losses(eigenvectors, monkeypatch):
         return np.array([stein_loss(cp.clean(data, **options).correlation, truth) for data, truth in cases])
 
     qis, hedged = losses(method="qis"), losses(eigenvectors=eigenvectors)
-    monkeypatch.setattr(hedge, "_SHARE", 0)
+    monkeypatch.setattr(universal, "_HEDGE", 0)
     bare = losses(eigenvectors=eigenvectors)
     assert np.sum(np.maximum(hedged / qis - 1, 0)) < 0.85 * np.sum(np.maximum(bare / qis - 1, 0))
     assert hedged.sum() < qis.sum()
@@ -44,7 +44,7 @@ def test_the_hedge_cuts_the_worst_losses(eigenvectors, monkeypatch):
 def test_larger_problems_and_forecasts_are_not_hedged(shape, options, monkeypatch):
     data, _ = market(*shape)
     usual = cp.clean(data, **options).correlation
-    monkeypatch.setattr(hedge, "_SHARE", 0)
+    monkeypatch.setattr(universal, "_HEDGE", 0)
     np.testing.assert_array_equal(cp.clean(data, **options).correlation, usual)
 
 

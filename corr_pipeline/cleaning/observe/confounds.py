@@ -7,11 +7,6 @@ import numpy as np
 from corr_pipeline.estimators.base import Array, Dependence
 
 
-def _fitted(design: Array, values: Array, weights: Array) -> Array:
-    root = np.sqrt(weights)[:, None]
-    return design @ np.linalg.lstsq(design * root, values * root)[0]
-
-
 def without_confounds(values: Array, confounds: Array, weights: Array) -> Array:
     """Return T x N values less their weighted regression on T x K confounds. Gaps stay, and so do the means."""
     centred = confounds - np.average(confounds, axis=0, weights=weights)
@@ -23,7 +18,8 @@ def without_confounds(values: Array, confounds: Array, weights: Array) -> Array:
     for columns in patterns.values():
         seen = ~gaps[:, columns[0]]
         cells = np.ix_(seen, np.array(columns))
-        fitted = _fitted(design[seen], values[cells], weights[seen])
+        root = np.sqrt(weights[seen])[:, None]
+        fitted = design[seen] @ np.linalg.lstsq(design[seen] * root, values[cells] * root)[0]
         residuals[cells] -= fitted - np.average(fitted, axis=0, weights=weights[seen])
     return residuals
 

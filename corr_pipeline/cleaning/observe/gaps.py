@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from corr_pipeline.cleaning.decomposition import Decomposition, decompose, standardise
+from corr_pipeline.cleaning.decomposition import decompose, standardise
 from corr_pipeline.cleaning.forms import scaled
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.observe.imputation import Gaps, impute_by_factors, impute_exactly
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators.base import Array, Estimator, Filling, Sample
 
@@ -23,10 +22,41 @@ _ROUNDS = (3, 60)
 _WORK = 4e10  # in rough floating-point operations: a couple of seconds
 
 
-def shared_observations(missing: np.ndarray) -> float:
-    """How many rows a pair of series has in common, on average."""
-    present, n_features = np.sum(~missing, axis=1, dtype=float), missing.shape[1]
-    return float(np.sum(present * (present - 1)) / (n_features * (n_features - 1)))
+class Gaps:
+    """Where T x N data is ``missing``, and each row's share of the variance (they sum to one)."""
+
+    def __init__(self, missing: np.ndarray, shares: Array) -> None:
+        self.missing, self.shares = missing, shares
+        alike: dict[bytes, list[int]] = {}
+        for row in np.flatnonzero(missing.any(axis=1)).tolist():
+            alike.setdefault(missing[row].tobytes(), []).append(row)
+        # Rows that miss the same columns, and those columns.
+        self.patterns = [(rows, np.flatnonzero(missing[rows[0]])) for rows in alike.values()]
+
+
+def impute_exactly(deviations: Array, gaps: Gaps, precision: Array) -> tuple[Array, Array]:
+    """Complete deviations from the mean, which are zero in the gaps. Also give the N x N covariance that they lack."""
+    pull = deviations @ precision
+    completed, unexplained = deviations.copy(), np.zeros_like(precision)
+    for rows, columns in gaps.patterns:
+        block = columns[:, None] * len(precision) + columns
+        cells = np.array(rows)[:, None], columns
+        covariance = np.linalg.inv(precision.take(block))
+        completed[cells] = -pull[cells] @ covariance
+        unexplained.ravel()[block] += gaps.shares[rows].sum() * covariance
+    return completed, unexplained
+
+
+def impute_by_factors(deviations: Array, gaps: Gaps, loadings: Array, own: Array) -> tuple[Array, Array]:
+    """The same under the covariance BB' + diag(own), at a cost linear in N. Gives the lacking variances alone."""
+    n_factors = loadings.shape[1]
+    products = (loadings[:, :, None] * loadings[:, None, :]).reshape(len(loadings), -1)
+    information = (~gaps.missing / own) @ products
+    uncertainty = np.linalg.inv(np.eye(n_factors) + information.reshape(-1, n_factors, n_factors))
+    factors = (uncertainty @ (deviations @ (loadings / own[:, None]))[:, :, None])[:, :, 0]
+    weights = gaps.missing.T * gaps.shares
+    common = np.einsum("ij,ij->i", weights @ uncertainty.reshape(len(deviations), -1), products)
+    return np.where(gaps.missing, factors @ loadings.T, deviations), common + own * weights.sum(axis=1)
 
 
 def _schedule(gaps: Gaps) -> tuple[bool, int]:
@@ -45,18 +75,18 @@ def _schedule(gaps: Gaps) -> tuple[bool, int]:
     return exact, int(np.clip(min(affordable, safe), *_ROUNDS))
 
 
-def _leading_factors(decomposition: Decomposition, eigenvalues: Array, scale: Array) -> Array:
+def _leading_factors(vectors: Array, eigenvalues: Array, scale: Array) -> Array:
     """Loadings of the leading modes, beyond the level of the rest."""
-    count = max(1, min(_MOST_FACTORS, decomposition.vectors.shape[1] // 4))
+    count = max(1, min(_MOST_FACTORS, vectors.shape[1] // 4))
     strength = np.maximum(eigenvalues[-count:] - eigenvalues[:-count].mean(), 0)
-    return decomposition.vectors[:, -count:] * np.sqrt(strength) * scale[:, None]
+    return vectors[:, -count:] * np.sqrt(strength) * scale[:, None]
 
 
 def _first_factors(deviations: Array, gaps: Gaps) -> Array:
     """A start that gaps do not pull towards zero, since EM would take many rounds to undo that for a short series."""
-    decomposition = decompose(standardise(deviations)[0])
-    loadings = _leading_factors(decomposition, decomposition.eigenvalues, np.mean(~gaps.missing, axis=0) ** -0.5)
-    signal = decomposition.eigenvalues[-loadings.shape[1] :] > (1 + np.sqrt(len(loadings) / len(deviations))) ** 2
+    found = decompose(standardise(deviations)[0])
+    loadings = _leading_factors(found.vectors, found.eigenvalues, np.mean(~gaps.missing, axis=0) ** -0.5)
+    signal = found.eigenvalues[-loadings.shape[1] :] > (1 + np.sqrt(len(loadings) / len(deviations))) ** 2
     loadings *= signal
     return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / 0.95, 1)
 
@@ -67,7 +97,7 @@ def fill_gaps(
     as_sample: Callable[[Array, Filling], Sample],
     estimator: Estimator,
     notes: Notes,
-    weighted_mean: bool = False,
+    weighted_mean: bool,
 ) -> tuple[Sample, Array, Array]:
     """Return the sample, means and standard deviations of T x N values with NaN, whose rows have these weights.
 
@@ -83,7 +113,8 @@ def fill_gaps(
     rescaling = np.maximum(gaps.shares @ ~gaps.missing, 0.05) ** -0.5
     rescaling /= np.sqrt(np.mean(rescaling**2))
     observed_share = ~gaps.missing @ rescaling**2
-    shared = shared_observations(gaps.missing)
+    present = np.sum(~gaps.missing, axis=1, dtype=float)
+    shared = float(np.sum(present * (present - 1)) / (len(unit) * (len(unit) - 1)))  # the mean rows that a pair shares
     filling = Filling(observed_share / observed_share.mean(), shared / len(values), missing=gaps.missing)
     for _ in range(rounds):
         before = completed[gaps.missing]
@@ -110,9 +141,7 @@ def fill_gaps(
         if exact:
             precision = np.linalg.inv(scaled(start.matrix.dense(), spread) + unexplained + np.diag(1e-6 * variance))
         else:
-            loadings = _leading_factors(
-                start.before.decomposition, start.estimate.eigenvalues, start.matrix.scale * spread
-            )
+            loadings = _leading_factors(start.matrix.vectors, start.estimate.eigenvalues, start.matrix.scale * spread)
             own = np.maximum(variance - np.sum(loadings**2, axis=1), 1e-3 * variance)
 
     notes.add(

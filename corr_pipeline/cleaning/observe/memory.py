@@ -1,4 +1,4 @@
-"""Memory, as unequal power in the cosine basis.
+"""How the order of the rows matters: by memory, or only because they are sorted by group.
 
 The discrete cosine transform turns T rows of a stationary series into T nearly independent rows, one for each
 frequency, and leaves their correlation matrix as it is. Each has the variance pₖ of its frequency. So series of any
@@ -10,7 +10,6 @@ Reversing time only changes the sign of every other row.
 
 import numpy as np
 
-from corr_pipeline.cleaning.observe.runs import is_sorted_by_group
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, cosine_rows
 
 _BANDWIDTHS = (0.03, 0.1, 0.3, 1.0)  # over the frequency, since slow series have their sharpest peaks near zero
@@ -18,6 +17,10 @@ _EVIDENCE = 6.0  # the log-likelihood by which a spectrum must beat the flat one
 _LEAST_INFLATION = 1.1  # anything less changes no estimate, and daily returns come close to it
 _FEWEST_ROWS = 12
 _HELD = 0.01  # of the mean squared step between rows
+_SHORTEST_GROUP = 8  # rows, on average
+_LEAST_MEMORY = 0.12  # as an autocorrelation at lag one
+_SIGNIFICANT = 4.0  # standard errors of that
+_MOST_SERIES = 2000  # a longer list is averaged over in blocks of this many, to save memory
 
 
 def _smoothed(power: Array, bandwidth: float) -> tuple[Array, Array]:
@@ -41,18 +44,80 @@ def find_memory(rows: Array) -> Dependence:
     waves = cosine_rows(rows)[1:]
     sizes = np.einsum("ij,ij->i", waves, waves)
     power = sizes / sizes.mean() + 1e-6
-    # The more alike the series, the noisier their mean power. It is a gamma variable of shape 1 / (2 mean r²).
-    alike = np.sum(np.einsum("ij,ij->i", waves[1:], waves[:-1]) ** 2) / (sizes[1:] @ sizes[:-1] + 1e-300)
     fits = [_smoothed(power, bandwidth) for bandwidth in _BANDWIDTHS]
     gains = [np.sum(power - np.log(others) - power / others) for _, others in fits]
     smooth = fits[int(np.argmax(gains))][0]
     inflation = min(float(power @ smooth / smooth.sum()), len(rows) / 3)
-    if max(gains) < 2 * alike * _EVIDENCE or inflation < _LEAST_INFLATION:
+    if inflation < _LEAST_INFLATION:
         return INDEPENDENT
-    if is_sorted_by_group(rows):
+    # The more alike the series, the noisier their mean power. It is a gamma variable of shape 1 / (2 mean r²).
+    alike = np.sum(np.einsum("ij,ij->i", waves[1:], waves[:-1]) ** 2) / (sizes[1:] @ sizes[:-1] + 1e-300)
+    if max(gains) < 2 * alike * _EVIDENCE:
+        return INDEPENDENT
+    if _is_sorted_by_group(rows):
         return Dependence(order="grouped")
     # Rows that are held until the next measurement are not stationary: their high frequencies repeat the low ones.
     steps = np.sum(np.diff(rows, axis=0) ** 2, axis=1)
     n_distinct = max(1 + int(np.count_nonzero(steps > _HELD * steps.mean())), 3)
     smooth[n_distinct:] = 0
     return Dependence(max(inflation, len(rows) / n_distinct), "serial", np.concatenate([[0], smooth / smooth.mean()]))
+
+
+def find_memory_by_lags(rows: Array) -> Dependence:
+    """The same as the weights of formats 1 and 2 were trained to see it: by autocorrelations.
+
+    The variance of a sample correlation grows by Bartlett's factor 1 + 2 Σₖ ρᵢ(k) ρⱼ(k) when the two series have
+    autocorrelations ρᵢ(k) and ρⱼ(k). The sum runs up to the first lag at which they have died out or turned round.
+    """
+    n_samples, n_features = rows.shape
+    # The standard error at lag one if the rows were shuffled, from the products of near rows and of distant ones.
+    near, far = (np.vecdot(rows[lag:], rows[: n_samples - lag]) / n_features for lag in (1, n_samples // 2))
+    error = np.sqrt(n_samples * min(np.mean(near**2), 2 * np.mean(far**2)))
+    if n_samples < _FEWEST_ROWS or abs(near.sum() + 1 / n_samples) < max(_LEAST_MEMORY, _SIGNIFICANT * error):
+        return INDEPENDENT
+    blocks = (rows[:, start : start + _MOST_SERIES] for start in range(0, n_features, _MOST_SERIES))
+    power = sum(np.sum(np.abs(np.fft.rfft(block, 2 * n_samples, axis=0)) ** 2, axis=1) for block in blocks)
+    means = np.fft.irfft(power)[1 : n_samples // 2 + 1] / n_features + 1 / n_samples  # demeaning lowers them by 1 / T
+    faded = np.flatnonzero(means * np.sign(means[0]) ** np.arange(1, len(means) + 1) < 0.03)
+    inflation = min(float(1 + 2 * np.sum(means[: faded[0] if faded.size else None] ** 2)), n_samples / 3)
+    if inflation < _LEAST_INFLATION:
+        return INDEPENDENT
+    return Dependence(order="grouped") if _is_sorted_by_group(rows) else Dependence(inflation, "serial")
+
+
+def _lag_one(rows: Array) -> float:
+    return float(np.einsum("ij,ij->", rows[1:], rows[:-1]) / (np.einsum("ij,ij->", rows, rows) + 1e-300))
+
+
+def _within_runs(rows: Array) -> tuple[Array, int]:
+    """Return the rows less the mean of their run, and the number of runs, which is one if there are no clear steps.
+
+    The steps are found by binary segmentation: a run is cut where that explains most, as long as it explains clearly
+    more than a cut through independent rows would.
+    """
+    steps = np.diff(rows, axis=0) / np.sqrt(2)
+    noise = np.sum(steps**2) / len(steps)
+    strongest = np.sqrt(np.mean(np.einsum("ij,ij->i", steps[2:], steps[:-2]) ** 2))  # the root of Σ λ² of the noise
+    threshold = noise + (4 + np.log(len(rows))) * strongest
+    within, runs, n_runs = rows.copy(), [(0, len(rows))], 1
+    while runs and n_runs * _SHORTEST_GROUP <= len(rows):
+        start, stop = runs.pop()
+        run = within[start:stop]
+        run -= run.mean(axis=0)
+        before = np.arange(1, len(run))
+        gains = np.sum(np.cumsum(run[:-1], axis=0) ** 2, axis=1) * len(run) / (before * (len(run) - before))
+        if gains.size and gains.max() > threshold:
+            cut = start + 1 + int(gains.argmax())
+            runs += [(start, cut), (cut, stop)]
+            n_runs += 1
+    return within, 1 if runs else n_runs
+
+
+def _is_sorted_by_group(rows: Array) -> bool:
+    """Whether demeaned T x N rows resemble their neighbours, but no longer do around the mean of their run."""
+    if (before := _lag_one(rows)) <= 0:
+        return False
+    within, n_runs = _within_runs(rows)
+    # Signs give every cell the same say. A few large ones, such as an outage's, would hide the slow moves of the rest.
+    signs = np.sign(within)
+    return n_runs > 1 and max(_lag_one(within), _lag_one(signs)) + n_runs / len(rows) < min(_LEAST_MEMORY, before / 3)

@@ -1,7 +1,7 @@
 """From a table of observations to a ``Sample``, with each series' mean and standard deviation."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.confounds import less_confounds, without_confounds
 from corr_pipeline.cleaning.observe.gaps import fill_gaps
-from corr_pipeline.cleaning.observe.lags import find_memory_by_lags
-from corr_pipeline.cleaning.observe.memory import find_memory
+from corr_pipeline.cleaning.observe.memory import find_memory, find_memory_by_lags
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.recipe import Recipe
@@ -38,15 +37,16 @@ class Prepared:
     dependence: Dependence = INDEPENDENT
 
 
-def find_dependence(values: Array, recipe: Recipe, choices: Choices, notes: Notes) -> Dependence:
-    """Return what the caller said of the dependence between T x N rows, or else what they show."""
+def find_dependence(values: Array, recipe: Recipe, choices: Choices, notes: Notes, rows: Any = None) -> Dependence:
+    """Return what the caller said of the dependence in T x N values, or else what their standardised ``rows`` show."""
     n_samples = len(values)
     if stated := choices.stated_dependence(n_samples, notes):
         return stated
     if recipe.memory == "off":
         return INDEPENDENT
-    gaps = np.isnan(values)
-    rows = standardise(np.where(gaps, np.nanmean(values, axis=0), values) if gaps.any() else values)[0]
+    if rows is None:
+        gaps = np.isnan(values)
+        rows = standardise(np.where(gaps, np.nanmean(values, axis=0), values) if gaps.any() else values)[0]
     found = (find_memory_by_lags if recipe.memory == "lags" else find_memory)(rows)
     override = "effective_n_samples (--effective-n-samples) overrides this."
     if found.order == "serial":
@@ -78,9 +78,13 @@ def observe(
     weights = prepared.weights if prepared else np.ones(len(values)) if weights is None else weights / weights.mean()
     if confounds is not None:
         values = without_confounds(values, confounds, weights)
-    dependence = prepared.dependence if prepared else find_dependence(values, recipe, choices, notes)
+    has_gaps, standard = np.isnan(values).any(), None
+    if not has_gaps and not weighted:
+        standard = standardise(values * np.sqrt(weights)[:, None] if prepared else values)
     if prepared:  # the forecast networks read memory in time, as their weights are
-        dependence = replace(dependence, power=None)
+        dependence = replace(prepared.dependence, power=None)
+    else:
+        dependence = find_dependence(values, recipe, choices, notes, standard[0] if standard else None)
     if confounds is not None and choices.effective_n_samples is None:
         dependence = less_confounds(dependence, len(values), confounds.shape[1])
     weight_share = float(1 / np.mean(weights**2))  # Kish's effective number of rows, over their count
@@ -93,12 +97,11 @@ def observe(
             return replace(sample, n_samples=len(rows) * weight_share, weight_share=1.0)
         return sample if recipe.reads_tails else replace(sample, tail_features=None, gaussian=True)
 
-    if np.isnan(values).any():
+    if standard:
+        return Observed(as_sample(standard[0]), *standard[1:])
+    if has_gaps:
         return Observed(*fill_gaps(values, weights, as_sample, choices.estimator, notes, weighted))
-    if weighted:
-        location = np.average(values, axis=0, weights=weights)
-        rows = (values - location) * np.sqrt(weights)[:, None]
-        length = np.linalg.norm(rows, axis=0)
-        return Observed(as_sample(rows / length), location, length / np.sqrt(len(rows) - 1 / weight_share))
-    rows, location, scale = standardise(values * np.sqrt(weights)[:, None] if prepared else values)
-    return Observed(as_sample(rows), location, scale)
+    location = np.average(values, axis=0, weights=weights)
+    rows = (values - location) * np.sqrt(weights)[:, None]
+    length = np.linalg.norm(rows, axis=0)
+    return Observed(as_sample(rows / length), location, length / np.sqrt(len(rows) - 1 / weight_share))

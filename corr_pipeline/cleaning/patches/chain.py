@@ -1,8 +1,5 @@
 """A covariance matrix kept as a chain of regressions, which is Vecchia's approximation."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from corr_pipeline.cleaning.forms import ALL, Positions, columns, mirrored, strips
@@ -11,36 +8,26 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_matrix_size
 
 
-class Link(NamedTuple):
+class Link:
     """x[block] = slopes x[neighbours] + root z, for m series, g earlier ones, and independent standard noise z."""
 
-    block: np.ndarray
-    neighbours: np.ndarray
-    series: np.ndarray  # the neighbours, and then the block
-    slopes: Array  # m x g
-    root: Array  # m x m, lower triangular
-    whitening: Array  # m x (g + m): it gives z from x[series]
-
-    @classmethod
-    def of(cls, patch: Patch, covariance: Array) -> "Link":
+    def __init__(self, patch: Patch, covariance: Array) -> None:
         """Regress the block on the neighbours, given the covariance of the neighbours and then the block."""
+        self.block, self.neighbours, self.series = patch.block, patch.neighbours, patch.series
         count, factor = len(patch.neighbours), np.linalg.cholesky(covariance)
-        whitening, root = np.linalg.inv(factor)[count:], factor[count:, count:].copy()
-        return cls(patch.block, patch.neighbours, patch.series, -root @ whitening[:, :count], root, whitening.copy())
+        self.root = factor[count:, count:].copy()  # m x m, lower triangular
+        self.whitening = np.linalg.inv(factor)[count:].copy()  # m x (g + m): it gives z from x[series]
+        self.slopes = -self.root @ self.whitening[:, :count]  # m x g
 
 
-@dataclass(frozen=True)
 class Chain:
     """(I − A)⁻¹ D (I − A)⁻ᵀ, for the links' slopes A and the block diagonal covariance D of their noise.
 
     It is positive definite whatever the slopes. Its memory, and a product or a solution with it, are linear in N.
     """
 
-    links: list[Link]
-
-    @property
-    def n_features(self) -> int:
-        return sum(len(link.block) for link in self.links)
+    def __init__(self, links: list[Link]) -> None:
+        self.links, self.n_features = links, sum(len(link.block) for link in links)
 
     def times(self, b: Array) -> Array:
         x = np.array(b, dtype=float, order="C")

@@ -6,7 +6,6 @@ which the first estimate, on the sample's own eigenvectors, does hold. So the tw
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +22,10 @@ _CHANCE_GAIN = 0.025  # in nats per series: what the chain seems to gain on nois
 _CLEAR_GAIN = 0.2  # of one series, from which on it takes nothing of the first estimate's own variance
 
 
-class Piece(NamedTuple):
-    """What a patch says of its g neighbours and m own series."""
+class Piece:
+    """What a patch says of its g neighbours and m own series: m x k ``loadings``, and a ``residual`` of all g + m."""
 
-    loadings: Array  # m x k
-    residual: Array  # (g + m) x (g + m)
-
-    @classmethod
-    def of(cls, patch: Patch, seen: PatchSample, cleaned: Array) -> "Piece":
+    def __init__(self, patch: Patch, seen: PatchSample, cleaned: Array) -> None:
         """Split the patch's cleaned M x M matrix into what the leading modes explain, and the rest."""
         first = seen.sample.n_components
         values, vectors = np.linalg.eigh(seen.to_modes @ cleaned @ seen.to_modes.T + seen.remainder)
@@ -38,7 +33,7 @@ class Piece(NamedTuple):
         loadings = cleaned[first:] @ seen.to_modes.T @ (vectors * np.sqrt(_EXPLAINED / values)) @ vectors.T
         residual, count = cleaned[first:, first:] - loadings @ loadings.T, len(patch.neighbours)
         residual[range(count), range(count)] += _RIDGE
-        return cls(loadings[count:], residual)
+        self.loadings, self.residual = loadings[count:], residual
 
 
 def _strengthened(loadings: Array, chain: Chain, modes: Array, start: Factored) -> Array:
@@ -68,7 +63,7 @@ def _shares_of_start(sample: Sample, start: Factored, chain: Chain, loadings: Ar
 def join(sample: Sample, start: Factored, patches: Sequence[Patch], pieces: Sequence[Piece]) -> Updated:
     """Return the correlation matrix of the whole table, given its first estimate and a piece for each patch."""
     modes = leading_modes(sample)
-    chain = Chain([Link.of(patch, piece.residual) for patch, piece in zip(patches, pieces, strict=True)])
+    chain = Chain([Link(patch, piece.residual) for patch, piece in zip(patches, pieces, strict=True)])
     loadings: Array = np.empty(modes.shape)
     variances = np.empty(len(modes))
     for patch, piece in zip(patches, pieces, strict=True):
@@ -84,7 +79,7 @@ def join(sample: Sample, start: Factored, patches: Sequence[Patch], pieces: Sequ
         links = []
         for patch, piece in zip(patches, pieces, strict=True):
             kept = np.sqrt(1 - shares[patch.series])
-            links.append(Link.of(patch, piece.residual * np.outer(kept, kept) + np.diag((shares * own)[patch.series])))
+            links.append(Link(patch, piece.residual * np.outer(kept, kept) + np.diag((shares * own)[patch.series])))
         chain = Chain(links)
     scale = (chain.diagonal() + np.vecdot(loadings, loadings)) ** -0.5
     return Updated(chain, scale, loadings * scale[:, None], np.eye(loadings.shape[1]))

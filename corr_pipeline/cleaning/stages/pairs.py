@@ -1,4 +1,7 @@
-"""Cleaning the eigenvectors too: the pair network corrects the first estimate, pair by pair."""
+"""Cleaning the eigenvectors too: the pair network corrects the first estimate, pair by pair.
+
+Two guards check what it does on input unlike its training, such as far more series.
+"""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -7,12 +10,11 @@ import numpy as np
 
 from corr_pipeline.cleaning.factored import FLOOR, Factored
 from corr_pipeline.cleaning.forms import Dense, Matrix
-from corr_pipeline.cleaning.stages import patches
+from corr_pipeline.cleaning.patches import clean_in_patches
 from corr_pipeline.cleaning.stages.eigenvalues import Start
 from corr_pipeline.cleaning.stages.relations import around_relations, count_relations
 from corr_pipeline.estimators import pairs
 from corr_pipeline.estimators.base import Array, Sample
-from corr_pipeline.estimators.pairs.guards import is_definite, is_plausible, with_top_mode_held
 from corr_pipeline.estimators.pairs.problem import Problem, make_problem
 from corr_pipeline.limits import MAX_WHOLE_SERIES
 from corr_pipeline.rescaling import unit_diagonal
@@ -38,12 +40,9 @@ def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
     if cleaning.pair_weights is None:
         return None
     if sample.n_features > MAX_WHOLE_SERIES:
-        return patches.run(sample, cleaning)
-    recipe, problem, eigenvalues = (
-        cleaning.recipe,
-        pair_problem(sample, cleaning.start),
-        cleaning.start.estimate.eigenvalues,
-    )
+        return clean_in_patches(sample, cleaning)
+    recipe, start = cleaning.recipe, cleaning.start
+    problem, eigenvalues = pair_problem(sample, start), start.estimate.eigenvalues
     if count := count_relations(eigenvalues) * recipe.sets_relations_aside:
         cleaning.acted.append("set aside")
         cleaned = around_relations(partial(_corrected, cleaning), problem, eigenvalues, count)
@@ -52,7 +51,7 @@ def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
     familiar = max(recipe.familiar_rows, recipe.familiar_rows_per_series * sample.n_features)
     if (share := min(familiar / sample.effective_n_samples, recipe.largest_correction)) < 1:
         cleaned = share * cleaned + (1 - share) * problem.start
-    if is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned))):
+    if _is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned))):
         return Dense(cleaned)
     return Factored.of_matrix(cleaned, sample.resolution)
 
@@ -62,7 +61,7 @@ def _corrected(cleaning: "Cleaning", problem: Problem) -> Array:
     assert cleaning.pair_weights is not None
     answer, recipe = problem.start, cleaning.recipe
     for done, corrected in enumerate(pairs.estimates(problem, cleaning.pair_weights)):
-        if not is_plausible(corrected, problem, recipe.plausible_margin):
+        if not _is_plausible(corrected, problem, recipe.plausible_margin):
             cleaning.acted.append("plausibility")
             cleaning.notes.add(
                 f"The pair network's pass {done + 1} claimed a relation that the rows contradict, and was "
@@ -70,6 +69,57 @@ def _corrected(cleaning: "Cleaning", problem: Problem) -> Array:
             )
             break
         answer = corrected
-    if (held := with_top_mode_held(answer, problem, recipe.top_mode_drift)) is not answer:
+    if (held := _with_top_mode_held(answer, problem, recipe.top_mode_drift)) is not answer:
         cleaning.acted.append("top mode")
     return unit_diagonal(held)
+
+
+def _is_definite(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _is_plausible(estimate: Array, problem: Problem, margin: float) -> bool:
+    """Whether an estimate E could have produced the sample S.
+
+    If E is the true matrix, the largest eigenvalue of E⁻¹S is near (1 + √(N / T))², the edge of the Marchenko–Pastur
+    law. An estimate far past that claims a nearly exact relation which the rows contradict. Heavy tails and memory move
+    the edge, so the same eigenvalue for the network's start replaces it, if that is larger.
+    """
+    edge = (1 + (len(estimate) / problem.n_samples[0]) ** 0.5) ** 2
+    if _is_definite(margin * edge * estimate - problem.sample):
+        return True
+    values, vectors = np.linalg.eigh(problem.start)
+    whitening = vectors / np.sqrt(np.maximum(values, 1e-15))
+    edge = np.linalg.eigvalsh(whitening.T @ problem.sample @ whitening)[-1]
+    return _is_definite(margin * edge * estimate - problem.sample)
+
+
+def _with_top_mode_held(estimate: Array, problem: Problem, drift: float) -> Array:
+    """The estimate, with its variance along the start's top eigenvector kept near the start's or the sample's.
+
+    That variance sets the general level of the correlations, which the sample measures well. With hundreds of series,
+    small corrections to all the other modes can add up to a shift of several standard errors in it. It may
+    move by ``drift`` of them.
+    """
+    start, n_features = problem.start, len(estimate)
+    top = start[np.vecdot(start, start).argmax()]
+    for _ in range(30):  # the power method
+        top = start @ top
+        top /= np.linalg.norm(top)
+    level, variance = top @ start @ top, top @ estimate @ top
+    slack = drift * level * (1 - level / n_features) * (2 / problem.n_samples[0]) ** 0.5
+    measured = top @ problem.sample @ top
+    target = np.clip(variance, min(level, measured) - slack, max(level, measured) + slack)
+    for _ in range(6):  # restoring the unit diagonal undoes a part of each stretch
+        if not abs(variance - target) > 1e-3 * slack or max(variance, target) >= n_features:
+            break
+        stretch = (target / variance * (n_features - variance) / (n_features - target)) ** 0.5 - 1
+        estimate = estimate + stretch * np.outer(top, top @ estimate)
+        estimate += stretch * np.outer(estimate @ top, top)
+        estimate = unit_diagonal(estimate)
+        variance = top @ estimate @ top
+    return estimate

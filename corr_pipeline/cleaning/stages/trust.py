@@ -19,7 +19,6 @@ from corr_pipeline.estimators.base import Array, Sample
 if TYPE_CHECKING:
     from corr_pipeline.cleaning.recipe import Cleaning
 
-
 _FEWEST_ROWS = 12
 _CARRYING = 0.3  # the kurtosis, over T, at which a column is one row's work
 _ENOUGH = 0.2  # of a series' residual variance counts towards its own, so loose relations stay as they are
@@ -34,9 +33,8 @@ def _repeats(rows: Array, serial: bool) -> Array:
     ties = np.sum(places - np.maximum.accumulate(places * is_new), axis=0) * 2 / len(rows) ** 2
     if not serial:
         return ties
-    return np.maximum(
-        ties, np.mean(np.abs(np.diff(rows, 2, axis=0)) < 1e-3 * np.abs(np.diff(rows[1:], axis=0)), axis=0)
-    )
+    straight = np.abs(np.diff(rows, 2, axis=0)) < 1e-3 * np.abs(np.diff(rows[1:], axis=0))
+    return np.maximum(ties, straight.mean(axis=0))
 
 
 def _carried(columns: Array, sizes: Array) -> Array:

@@ -126,9 +126,8 @@ def _attend(backend: Backend, odd: Any, even: Any, series: Any) -> tuple[Any, An
     """
     xp, multiply, n_features = backend.xp, backend.multiply, series.shape[-1]
     signs, values, profiles = backend.split(odd, [1, 2, 1], 2)
-    signs, values, profiles = (
-        backend.unfold(each, n_features) for each in (backend.saturate(2 * signs), values, profiles)
-    )
+    signs = backend.saturate(2 * signs)
+    signs, values, profiles = (backend.unfold(each, n_features) for each in (signs, values, profiles))
     logits, affinities = backend.split(backend.unfold(even, n_features), [1, 1], 2)
     own, appeal, gain, key_gain, offset, left, right = backend.split(series, [1, 1, 1, 1, 1, _RANK, _RANK], 2)
 
@@ -214,9 +213,8 @@ def forward(
     estimate, n_samples = problem.start, backend.from_numpy(problem.n_samples)
     (n_problems, n_pairs), n_features = problem.noise.shape, estimate.shape[-1]
     shapes = (architecture.odd, n_pairs), (architecture.even, n_pairs), (n_features, architecture.series)
-    state = State(
-        *(backend.xp.zeros((n_problems, *shape), dtype=n_samples.dtype, device=n_samples.device) for shape in shapes)
-    )
+    like = {"dtype": n_samples.dtype, "device": n_samples.device}
+    state = State(*(backend.xp.zeros((n_problems, *shape), **like) for shape in shapes))
     for stage, n_blocks in enumerate(architecture.stages):
         seen = features.Features(*map(backend.from_numpy, features.describe(problem, estimate)))
         state = _update(backend, layers(f"{stage}"), state, State(seen.odd, seen.even, seen.series))

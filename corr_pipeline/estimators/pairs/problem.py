@@ -99,10 +99,8 @@ def make_problem(sample: Sample, matrix: Array, start: Array) -> Problem:
         float(sample.forecast),
     ]
     own = [kurtosis, skewness, 2 * ties, 2 * autocorrelation, -np.log(1.01 - autocorrelation) / 2]
-    patch = [
-        np.full(n_features, math.sqrt(min(sample.selection, 4))),
-        2 * (np.arange(n_features) < sample.n_components),
-    ]
+    is_component = np.arange(n_features) < sample.n_components
+    patch = [np.full(n_features, math.sqrt(min(sample.selection, 4))), 2 * is_component]
     series = np.vstack([own, np.outer(overall, np.ones(n_features)), patch]).T.astype(np.float32)
     counted = np.array([sample.n_samples_per_mode / tails], dtype=np.float32)
     return Problem(matrix, start, robust, noise, series, counted)

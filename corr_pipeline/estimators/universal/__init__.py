@@ -13,13 +13,14 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.backend import NUMPY
 from corr_pipeline.estimators.base import Array, Estimate, Sample
 from corr_pipeline.estimators.baselines import qis
-from corr_pipeline.estimators.hedge import share_of_qis
 from corr_pipeline.estimators.universal import refinement
 from corr_pipeline.estimators.universal.features import Inputs, describe
 from corr_pipeline.estimators.universal.network import Architecture, forward
 from corr_pipeline.estimators.weights import Weights
 
 _UNSEEN = 0.85  # the share taken of that estimate, since one outlier can raise it
+_HEDGE = 0.3  # the share of QIS. Chosen on simulated validation samples: it costs about 3% of the mean loss.
+_SMALL, _LARGE = 12, 20  # series or rows, whichever are fewer
 
 
 @lru_cache(maxsize=8)
@@ -68,7 +69,13 @@ def _unseen_variance(sample: Sample) -> float:
 
 
 def _hedged(sample: Sample, found: Estimate) -> Estimate:
-    if not (share := share_of_qis(sample)):
+    """Mix in quadratic-inverse shrinkage (QIS), which assumes nothing about the population, if the problem is small.
+
+    A few eigenvalues say little about what kind of population they came from. The networks then rely on what was common
+    in their training, which wins on average and can lose badly on an unusual one.
+    """
+    share = float(np.interp(min(sample.n_features, sample.n_samples), [_SMALL, _LARGE], [_HEDGE, 0]))
+    if not share or sample.forecast:  # QIS estimates the past
         return found
     return replace(found, eigenvalues=(1 - share) * found.eigenvalues + share * qis.estimate(sample).eigenvalues)
 
@@ -80,8 +87,8 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
         return _from_eigenvalues(sample, weights)[1]
     least = 0.0 if sample.forecast else _unseen_variance(sample)
     if refinement.is_needed(sample):
-        inputs = refinement_inputs(sample, weights)
-        found = _hedged(sample, refinement.refine(*load_network(weights, "refinement"), inputs))
+        outputs = refinement.forward(NUMPY, *load_network(weights, "refinement"), refinement_inputs(sample, weights))
+        found = _hedged(sample, Estimate.from_logs(*outputs))
         least = max(least, _resolution(sample, found.eigenvalues))
     else:
         found = _hedged(sample, _from_eigenvalues(sample, weights)[1])

@@ -138,18 +138,17 @@ def describe(sample: Sample) -> Inputs:
     tokens[_RANKS] = _ranks(n_features, nulls)
     # Var(λ) − q estimates the population's variance, and is known to about 2q / N where that is zero.
     dispersion = (values @ values / n_features - 1) / ((n_features - 1) / dof) - 1
-    tokens[_SIZES] = np.array(
-        [
-            2 * noise - 1,
-            2 * spread - 1,
-            math.log(min(max(q, 0.004), 25)) / 2,
-            math.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
-            3 / math.sqrt(n_features),
-            3 / math.sqrt(dof),
-            2 / math.sqrt(1 + abs(dof - n_features)),
-            math.asinh(min(dispersion, 100) * size / 2) / 4 - 1,
-        ]
-    )[:, None]
+    sizes = [
+        2 * noise - 1,
+        2 * spread - 1,
+        math.log(min(max(q, 0.004), 25)) / 2,
+        math.log(min(n_features, _LARGEST_SIZE) / 60) / 1.5,
+        3 / math.sqrt(n_features),
+        3 / math.sqrt(dof),
+        2 / math.sqrt(1 + abs(dof - n_features)),
+        math.asinh(min(dispersion, 100) * size / 2) / 4 - 1,
+    ]
+    tokens[_SIZES] = np.array(sizes)[:, None]
     if sample.tail_features is not None:
         tokens[TAILS] = sample.tail_features.T
     return Inputs(tokens.T, start.astype(np.float32), np.array([noise], dtype=np.float32), _probes(values, spread, dof))

@@ -26,13 +26,6 @@ class Modes(NamedTuple):
     left_out: Array  # the variance along the eigenvector that rows would have if each were left out in turn
 
 
-def gaussian_modes(sample: Sample) -> Modes:
-    """The values to assume where the rows are not known."""
-    ones = np.ones(sample.n_features)
-    error = np.sqrt(2 / sample.n_samples) * (1 - sample.eigenvalues / sample.n_features).clip(0.01)
-    return Modes(ones, ones, ones, 0 * ones, ones, 0 * ones, error, np.nan * ones)
-
-
 def _left_out(values: Array, squares: Array, n_features: int) -> Array:
     """Leave-one-out variances, smoothed over neighbouring eigenvalues, with no further decomposition.
 
@@ -49,7 +42,9 @@ def _left_out(values: Array, squares: Array, n_features: int) -> Array:
 
 def describe_modes(sample: Sample) -> Modes:
     """The statistics of each mode. None of them depends on the order or the signs of the series."""
-    modes = gaussian_modes(sample)
+    ones = np.ones(sample.n_features)
+    error = np.sqrt(2 / sample.n_samples) * (1 - sample.eigenvalues / sample.n_features).clip(0.01)
+    modes = Modes(ones, ones, ones, 0 * ones, ones, 0 * ones, error, np.nan * ones)  # those of Gaussian rows
     if sample.observations is None or sample.vectors is None:
         return modes
     rank = min(sample.vectors.shape[1], np.count_nonzero(sample.eigenvalues > _NULL))

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corr_pipeline.estimators.backend import NUMPY, Backend
+from corr_pipeline.estimators.backend import Backend
 from corr_pipeline.estimators.base import Array, Dependence, Estimate, Sample
 from corr_pipeline.estimators.baselines import cross_validated, qis
 from corr_pipeline.estimators.universal import features
@@ -118,15 +118,13 @@ def describe(sample: Sample, first: features.Inputs, blind: Estimate) -> Inputs:
         math.log(min(sample.effective_n_samples, 20_000) / 100) / 2,
         math.log(min(max(n_features / sample.n_samples, 0.004), 25)) / 2,
     ]
-    tokens = np.vstack(
-        [first.tokens.T, np.arcsinh(4 * offsets / unit), by_mode, np.outer(overall, np.ones(n_features))]
-    )
+    shared = np.outer(overall, np.ones(n_features))
+    tokens = np.vstack([first.tokens.T, np.arcsinh(4 * offsets / unit), by_mode, shared])
     if sample.tail_features is not None:
         tokens[features.TAILS] = sample.tail_features.T
     assert blind.spectrum_low is not None and blind.spectrum_high is not None
-    slowing: Any = (
-        1.0 if serial else sample.dependence.inflation
-    )  # in the cosine basis, a mode's error includes its memory
+    # In the cosine basis, a mode's error includes its memory.
+    slowing: Any = 1.0 if serial else sample.dependence.inflation
     if by_lags:
         slowing = (1 + modes.persistence**2) / (1.02 - modes.persistence**2)
     error = modes.error * np.sqrt(slowing)
@@ -150,8 +148,3 @@ def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, 
     factors = xp.exp(head[..., 2 * _HEAD :].clip(-6, 2))
     widths = inputs.widths[..., :2] * factors[..., :2] + 0.5 * inputs.widths[..., 2:] * factors[..., 2:]
     return Outputs(estimates[0], estimates[1], widths)
-
-
-def refine(architecture: Architecture, weights: Mapping[str, Array], inputs: Inputs) -> Estimate:
-    outputs = forward(NUMPY, architecture, weights, inputs)
-    return Estimate.from_logs(outputs.spectrum, outputs.eigenvalues, outputs.widths)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.cleaning.observe.imputation import Gaps, impute_by_factors, impute_exactly
+from corr_pipeline.cleaning.observe.gaps import Gaps, impute_by_factors, impute_exactly
 from corr_pipeline_tests.synthetic import assert_valid, market, stein_loss
 
 pytestmark = pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
