@@ -1,7 +1,6 @@
 """The paths of earlier releases that users' programs and pickles still hold, and where each name lives now."""
 
 import sys
-from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -19,8 +18,6 @@ MOVED: dict[str, dict[str, str]] = {
     "backtesting.result": {"Backtest": "finance.backtest.result:Backtest"},
     "backtesting.windows": {"WalkSettings": "finance.backtest.windows:WalkSettings"},
 }
-# The same for names that have left a module which still exists.
-_LEFT = {"cleaning.result": {"Cleaned": "cleaned:Cleaned"}}
 _PREFIX = "corr_pipeline."
 
 
@@ -28,20 +25,10 @@ class Attributes:
     """Receives the attributes of a pickled object whose class is gone."""
 
 
-def _load(place: str) -> Any:
+def load(place: str) -> Any:
+    """Return what "module:name" names in the package."""
     module, name = place.split(":")
     return getattr(import_module(_PREFIX + module), name)
-
-
-def names_moved_from(module: str) -> Callable[[str], Any]:
-    """Return the ``__getattr__`` with which a module serves the names that have left it."""
-
-    def find(name: str) -> Any:
-        if place := _LEFT[module.removeprefix(_PREFIX)].get(name):
-            return _load(place)
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
-
-    return find
 
 
 class _Finder:
@@ -57,7 +44,7 @@ class _Finder:
 
     def exec_module(self, module: ModuleType) -> None:
         for name, place in MOVED[module.__name__.removeprefix(_PREFIX)].items():
-            setattr(module, name, _load(place))
+            setattr(module, name, load(place))
 
 
 def install() -> None:

@@ -25,7 +25,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PICKLE_VERSION = 1  # the pickles of the first two releases carry none
-__getattr__ = aliases.names_moved_from(__name__)
+
+
+def __getattr__(attribute: str) -> Any:
+    if attribute == "Cleaned":  # the releases' pickles look for it here
+        return aliases.load("cleaned:Cleaned")
+    raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

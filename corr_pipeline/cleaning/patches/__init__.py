@@ -11,6 +11,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
 from corr_pipeline.cleaning.forms import Matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.patches.joining import Piece, join
@@ -30,10 +34,6 @@ def _clean(begin: Callable[[Sample], "Cleaning"], patch: Patch, seen: PatchSampl
 
 
 def clean_in_patches(sample: Sample, cleaning: "Cleaning") -> Matrix:
-    from joblib import Parallel, delayed  # these are slow to import, and most tables are not wide
-    from threadpoolctl import threadpool_limits
-    from tqdm import tqdm
-
     # A worker may be on another machine, so it is sent nothing of the whole table.
     choices = replace(cleaning.choices, prior=None)
     begin = partial(type(cleaning), recipe=cleaning.recipe, choices=choices, notes=Notes())

@@ -6,14 +6,12 @@ of the series.
 """
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from corr_pipeline.estimators.base import Array, Sample, row_blocks
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 BLOCK, NEIGHBOURS = 160, 48  # the most series of each kind in a patch
 _LINKS = 16  # the most that are sought for one series
@@ -47,13 +45,11 @@ def _profiles(values: Array, vectors: Array) -> Array:
     return rows / np.sqrt(np.vecdot(rows, rows) + 1e-30)[:, None]
 
 
-def _links(profiles: Array, least: float) -> "csr_array":
+def _links(profiles: Array, least: float) -> sparse.csr_array:
     """A symmetric graph with weights r⁴, from each series to its nearest others among those with |r| > ``least``.
 
     The search is exact, since hashing and trees miss weak links in so many dimensions. It holds one strip at a time.
     """
-    from scipy import sparse  # slow to import, and most tables are not wide
-
     n = len(profiles)
     count = min(_LINKS, n - 1)
     others, strengths = np.empty((n, count), dtype=np.intp), np.empty((n, count))
@@ -68,10 +64,8 @@ def _links(profiles: Array, least: float) -> "csr_array":
     return graph.maximum(graph.T)
 
 
-def _clusters(graph: "csr_array", largest: int) -> np.ndarray:
+def _clusters(graph: sparse.csr_array, largest: int) -> np.ndarray:
     """Label the series by average linkage: clusters that are each other's nearest merge, up to ``largest`` series."""
-    from scipy import sparse
-
     labels, links = np.arange(graph.shape[0]), sparse.triu(graph).tocoo()
     while True:
         sizes, (first, second) = np.bincount(labels), links.coords

@@ -10,7 +10,6 @@ import numpy as np
 
 from corr_pipeline.cleaning.factored import FLOOR, Factored
 from corr_pipeline.cleaning.forms import Dense, Matrix
-from corr_pipeline.cleaning.patches import clean_in_patches
 from corr_pipeline.cleaning.stages.eigenvalues import Start
 from corr_pipeline.cleaning.stages.relations import around_relations, count_relations
 from corr_pipeline.estimators import pairs
@@ -40,6 +39,8 @@ def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
     if cleaning.pair_weights is None:
         return None
     if sample.n_features > MAX_WHOLE_SERIES:
+        from corr_pipeline.cleaning.patches import clean_in_patches  # slow to import, and most tables are not wide
+
         return clean_in_patches(sample, cleaning)
     recipe, start = cleaning.recipe, cleaning.start
     problem, eigenvalues = pair_problem(sample, start), start.estimate.eigenvalues

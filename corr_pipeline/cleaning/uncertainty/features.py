@@ -4,7 +4,6 @@ Features that change sign with a series are multiplied by the sign of the pair's
 run over at most ``_MOST_PROBES`` of them, so that their cost is linear in N.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +19,6 @@ def _log(x: Array | float, floor: float = 0.02) -> Array:
     return np.log(x + floor)
 
 
-@dataclass(frozen=True)
 class Features:
     """The features of one view of a cleaning.
 
@@ -29,39 +27,24 @@ class Features:
         prior_share: how much of the estimate is owed to a prior.
     """
 
-    view: View
-    whole_matrix: bool
-    prior_share: float
-
-    @cached_property
-    def _marginal(self) -> View:
-        return View(self.view.sample, self.view.matrix) if self.view.partial else self.view
-
-    @cached_property
-    def _probed(self) -> tuple[Array, Array]:
-        """Fisher's z of k probes with all N series, as expected and as seen, with zero for a probe with itself."""
-        view, n = self.view, self.view.sample.n_features
+    def __init__(self, view: View, whole_matrix: bool, prior_share: float) -> None:
+        self.view, self.whole_matrix, self.prior_share = view, whole_matrix, prior_share
+        self._marginal = View(view.sample, view.matrix) if view.partial else view
+        columns, n = view.columns, view.sample.n_features
+        # Fisher's z of k probes with all N series, as expected and as seen, with zero for a probe with itself.
         probes = np.linspace(0, n - 1, min(n, _MOST_PROBES)).round().astype(int)
-        both = fisher_z(np.stack([view.expected(probes), view.columns[:, probes].T @ view.columns]))
+        both = fisher_z(np.stack([view.expected(probes), columns[:, probes].T @ columns]))
         both[:, np.arange(len(probes)), probes] = 0
-        return both[0].astype(np.float32), both[1].astype(np.float32)
-
-    @cached_property
-    def _neighbours(self) -> tuple[Array, Array, Array]:
-        """Three k x N arrays: unit profiles, weights that favour close series, and the sample less the estimate."""
-        expected, seen = self._probed
+        self._probed = expected, seen = both[0].astype(np.float32), both[1].astype(np.float32)
+        # Three k x N arrays: unit profiles, weights that favour close series, and the sample less the estimate.
         profiles = np.tanh(expected)
         weights = profiles * np.abs(profiles)
         weights /= np.abs(weights).sum(axis=0) + 1e-3
-        return profiles / (np.linalg.norm(profiles, axis=0) + 0.05), weights, seen - expected
-
-    @cached_property
-    def _robust(self) -> Array:
-        """The columns with their outliers pulled in."""
-        columns = self.view.columns
+        self._neighbours = profiles / (np.linalg.norm(profiles, axis=0) + 0.05), weights, seen - expected
+        # The columns with their outliers pulled in.
         pulled = np.tanh(columns.astype(np.float32) * len(columns) ** 0.5)
         pulled -= pulled.mean(axis=0)
-        return pulled / (np.linalg.norm(pulled, axis=0) + 1e-20)
+        self._robust = pulled / (np.linalg.norm(pulled, axis=0) + 1e-20)
 
     @cached_property
     def _top_mode(self) -> tuple[Array, list[float]]:
