@@ -31,7 +31,7 @@ def clean_groups(
         tables: a mapping or list of T x N arrays or DataFrames, or one DataFrame.
         by: for one DataFrame, the column or index level that names each row's group.
         n_jobs: how many groups to clean at once, as in joblib. The result does not depend on it.
-        options: those of ``clean``, except a prior and a forecast.
+        options: those of ``clean``, except a prior, a forecast and the measure "polychoric".
 
     Examples:
         >>> import numpy as np

@@ -28,6 +28,11 @@ def start_groups(
     known = [name for name in inspect.signature(clean).parameters if name not in _NOT_FOR_GROUPS]
     if unknown := [name for name in options if name not in known]:
         raise CorrPipelineError(f"Groups have no option {unknown[0]!r}. Their options are: {', '.join(known)}.")
+    if options.get("measure") == "polychoric":
+        raise CorrPipelineError(
+            "Groups are compared by their rows, and polychoric correlations are not those of any rows. Use "
+            "measure='normal_scores' (--measure normal_scores), or clean each group by itself."
+        )
     Choices(n_jobs=n_jobs)  # refuses a bad number
     if not tables:
         raise CorrPipelineError("There are no groups to clean.")

@@ -132,6 +132,7 @@ def test_compare_takes_no_differences_between_subjects_for_differences_between_s
         (lambda tables, groups: cp.clean_groups(tables[0], by="site"), "not one of the columns"),
         (lambda tables, groups: cp.clean_groups([]), "no groups"),
         (lambda tables, groups: cp.clean_groups(tables, forecast=True), "no option 'forecast'"),
+        (lambda tables, groups: cp.clean_groups(tables, measure="polychoric"), "normal_scores"),
         (lambda tables, groups: cp.clean_groups(tables, method="best"), "best"),
         (lambda tables, groups: cp.clean_groups([tables[0].to_numpy(), tables[1].to_numpy()[:, 1:]]), "be matched"),
     ],
