@@ -1,7 +1,7 @@
 """The ``corr-pipeline`` command.
 
-Each subcommand is a module with ``add_parser(subparsers)``, which sets ``run`` to its handler. They import anything
-heavy inside that handler, so that ``--help`` answers at once.
+``arguments`` defines every subcommand's options, and imports nothing heavy, so that ``--help`` answers at once. The
+work is done by ``run(args)`` in the module of the subcommand's name, which is imported only when it is called.
 """
 
 import argparse
@@ -12,10 +12,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from corr_pipeline.cli.arguments import LIBRARY_COMMANDS, PIPELINE_COMMANDS
 from corr_pipeline.errors import CorrPipelineError
 
-_LIBRARY_COMMANDS = ("clean", "cross-validate", "backtest")
-_PIPELINE_COMMANDS = ("run", "tune", "models", "ui")
 _PIPELINE_PACKAGES = ("dagster", "mlflow", "torch")  # the light install, corr-pipeline-skinny, has none of them
 _REMEDY = "For the complete install, run this in a clone: pip uninstall corr-pipeline-skinny && pip install ."
 
@@ -40,13 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     subparsers = parser.add_subparsers(title="commands", dest="command", required=True)
     missing = next((package for package in _PIPELINE_PACKAGES if not _is_installed(package)), None)
     parser.epilog = _REMEDY if missing else None
-    for command in (*_LIBRARY_COMMANDS, *_PIPELINE_COMMANDS):
-        if missing and command in _PIPELINE_COMMANDS:
+    for command, (summary, define) in (LIBRARY_COMMANDS | PIPELINE_COMMANDS).items():
+        if missing and command in PIPELINE_COMMANDS:
             subparsers.add_parser(command, help="needs the complete package", description=_needs(command, missing))
         else:
-            import_module(f"{__name__}.{command.replace('-', '_')}").add_parser(subparsers)
+            define(subparsers.add_parser(command, help=summary))
     try:
-        if missing and (command := parser.parse_known_args(argv)[0].command) in _PIPELINE_COMMANDS:
+        if missing and (command := parser.parse_known_args(argv)[0].command) in PIPELINE_COMMANDS:
             raise CorrPipelineError(_needs(command, missing))
         return _run(parser.parse_args(argv))
     except CorrPipelineError as error:
@@ -58,7 +57,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     try:
-        return args.run(args) or 0
+        return import_module(f"{__name__}.{args.command.replace('-', '_')}").run(args) or 0
     except ModuleNotFoundError as error:  # such as for `clean --model registry` in the light install
         raise CorrPipelineError(_needs(args.command, error.name or "a package")) from error
 

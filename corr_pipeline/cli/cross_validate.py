@@ -1,49 +1,24 @@
 """The ``cross-validate`` command scores the methods on held-out rows of a file."""
 
-import argparse
 import json
 import sys
-from typing import TYPE_CHECKING, Any
+from argparse import Namespace
+from typing import Any
 
-from corr_pipeline.cli.inputs import add_input_options, load_input, mend_prices_of
+from corr_pipeline.cli.arguments import mend_prices_of, picked
+from corr_pipeline.cli.files import load_input, tell
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.estimators import EIGENVECTORS, METHODS
-
-if TYPE_CHECKING:
-    from corr_pipeline.reports.held_out import HeldOut
-    from corr_pipeline.tables import Loaded
+from corr_pipeline.reports.held_out import HeldOut
+from corr_pipeline.tables import Loaded
+from corr_pipeline.validation.scores import DEFAULT_METHODS, cross_validate_quietly
 
 _MOST_FOR_A_REPORT = (2000, 150)  # rows and series: a few seconds
 _JSON_VERSION = 1
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "cross-validate",
-        help="compare the methods on held-out rows of a file",
-        description="Score each method on rows that it has not seen, and compare it with linear shrinkage.",
-    )
-    add = parser.add_argument
-    add(
-        "--methods",
-        type=lambda text: [name.strip() for name in text.split(",")],
-        metavar="A,B",
-        help=f"any of {', '.join(METHODS)} (default: dae,qis,linear,sample)",
-    )
-    add("--model", metavar="URI", help="a weights file, an MLflow URI or 'registry', for dae (default: shipped)")
-    add("--eigenvectors", choices=EIGENVECTORS, default="auto", help="as in clean, for dae")
-    add("--mend-prices", choices=("auto", "yes", "no"), default="auto", help="as in clean")
-    add("--json", action="store_true", help="print JSON, not a table")
-    add_input_options(parser)
-    parser.set_defaults(run=run)
-
-
-def run(args: argparse.Namespace) -> None:
-    from corr_pipeline.reports.held_out import HeldOut
-    from corr_pipeline.validation.scores import DEFAULT_METHODS, cross_validate_quietly
-
+def run(args: Namespace) -> None:
     loaded = load_input(args)
-    print(f"{loaded.summary}.", *(f"Note: {note}" for note in loaded.notes), sep="\n", file=sys.stderr)
+    tell(f"{loaded.summary}.", loaded.notes)
     if loaded.kind == "matrix":
         raise CorrPipelineError(f"{args.file} holds a matrix. Cross-validation needs the rows, to hold some out.")
     table = cross_validate_quietly(loaded.table, args.methods or DEFAULT_METHODS, **_options(loaded, args))
@@ -59,11 +34,8 @@ def run(args: argparse.Namespace) -> None:
         print(f"\n{held_out.finding}")
 
 
-def for_report(loaded: "Loaded", args: argparse.Namespace) -> "HeldOut | str":
+def for_report(loaded: Loaded, args: Namespace) -> HeldOut | str:
     """Return the evidence for the page of ``clean --report``, or a sentence on why there is none."""
-    from corr_pipeline.reports.held_out import HeldOut
-    from corr_pipeline.validation.scores import cross_validate_quietly
-
     if loaded.kind == "matrix":
         return "A matrix has no rows to hold out."
     for name in ("forecast", "prior", "confounds", "categories", "sample_weight", "effective_n_samples", "measure"):
@@ -77,6 +49,5 @@ def for_report(loaded: "Loaded", args: argparse.Namespace) -> "HeldOut | str":
     return HeldOut.of(table, methods[0])
 
 
-def _options(loaded: "Loaded", args: argparse.Namespace) -> dict[str, Any]:
-    mend_prices = mend_prices_of(args, True if loaded.kind == "prices" else "auto")
-    return {"model": args.model, "eigenvectors": args.eigenvectors, "mend_prices": mend_prices}
+def _options(loaded: Loaded, args: Namespace) -> dict[str, Any]:
+    return picked(args, "model", "eigenvectors") | {"mend_prices": mend_prices_of(args, loaded.kind == "prices")}

@@ -1,19 +1,17 @@
 """``clean`` for a cohort: several files, or one with ``--by``. It writes a folder of matrices and one report."""
 
-import argparse
 import os
 import re
-import sys
+from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from corr_pipeline.atomic import atomic_path
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cli.clean import FORMATS
-from corr_pipeline.cli.inputs import check_outputs, load_input, mend_prices_of
+from corr_pipeline.cli.arguments import FORMATS, mend_prices_of, picked
+from corr_pipeline.cli.files import check_outputs, load_input, tell, write_text
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.prices.returns import to_returns
 from corr_pipeline.groups import clean_groups_quietly
@@ -23,56 +21,42 @@ from corr_pipeline.phrases import counted, listed, quoted
 from corr_pipeline.tables.layouts.kinds import detect_kind
 from corr_pipeline.tables.writer import write_table
 
-_NOT_FOR_GROUPS = (
-    "prior",
-    "forecast",
-    "half_life",
-    "horizon",
-    "n_samples",
-    "confounds",
-    "categories",
-    "sample_weight",
-    "measure",
-)
+# The options that groups do not take.
+_OF_ONE_TABLE = ("n_samples", "prior", "confounds", "categories", "sample_weight", "measure")
+_OF_ONE_RESULT = ("forecast", "half_life", "horizon", "weights", "partners", "intervals", "edges")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: Namespace) -> int:
     """Return 1 if a file or group had to be left out. The others are written all the same."""
     paths, notes = list(dict.fromkeys([args.file, *args.more])), Notes()
     folder = _folder(args, paths)
-    report = args.report or folder / "report.html"
-    tables, by, mend_prices = _one_file(args, notes) if args.by else _files(args, paths, notes)
-    options = {
-        name: getattr(args, name) for name in ("method", "model", "eigenvectors", "effective_n_samples", "n_jobs")
-    }
+    by, report = args.by or None, args.report or folder / "report.html"
+    tables, are_prices = _one_file(args, notes) if args.by else _files(args, paths, notes)
+    options = picked(args, "method", "model", "eigenvectors", "effective_n_samples", "n_jobs")
     try:
-        groups = clean_groups_quietly(tables, by=by, mend_prices=mend_prices_of(args, mend_prices), **options)
+        groups = clean_groups_quietly(tables, by=by, mend_prices=mend_prices_of(args, are_prices), **options)
     except CorrPipelineError as error:
         raise CorrPipelineError(" ".join([str(error), *notes.lines[:5]])) from None  # the reading may be the cause
     groups.notes[:0] = notes.lines
     what = "covariance" if args.covariance else "partial_correlation" if args.partial else "correlation"
     files = [folder / f"{name}.{args.format}" for name in ("common", *_file_names(groups))]
-    for path in paths:
-        check_outputs(path, *(each for each in (*files, folder / "summary.csv") if each.exists()), report)
+    check_outputs(paths, [*(each for each in (*files, folder / "summary.csv") if each.exists()), report])
     for file, result in zip(files, (groups.common, *groups.values()), strict=True):
         write_table(getattr(result, what), file)
     write_table(groups.summary.rename_axis(args.by or "group"), folder / "summary.csv")
-    with atomic_path(report) as temporary:
-        source = Path(args.file).name if args.by else counted(len(paths), "file")
-        temporary.write_text(groups_page(groups, source), encoding="utf-8", errors="replace")
-    print(
+    write_text(groups_page(groups, Path(args.file).name if args.by else counted(len(paths), "file")), report)
+    tell(
         f"Cleaned {counted(len(groups), 'group')} with {args.method}; wrote their {what.replace('_', ' ')} matrices, "
         f"the common one and a summary to {folder}, and a report to {report}.",
-        *(f"Note: {note}" for note in groups.notes),
-        sep="\n",
-        file=sys.stderr,
+        groups.notes,
     )
     return int(bool(groups.dropped) or (not args.by and len(groups) < len(paths)))
 
 
-def _folder(args: argparse.Namespace, paths: list[str]) -> Path:
-    for name in (name for name in _NOT_FOR_GROUPS if getattr(args, name, None)):
-        raise CorrPipelineError(f"--{name.replace('_', '-')} is for one table, not for several files or --by.")
+def _folder(args: Namespace, paths: list[str]) -> Path:
+    for name, value in picked(args, *_OF_ONE_TABLE, *_OF_ONE_RESULT).items():
+        if value not in (None, []) and value is not False:
+            raise CorrPipelineError(f"--{name.replace('_', '-')} is for one table, not for several files or --by.")
     if args.by and len(paths) > 1:
         raise CorrPipelineError("--by splits one file into groups. With several files, each is a group.")
     if args.output in (None, "-") or args.output.lower().endswith(tuple(f".{each}" for each in FORMATS)):
@@ -84,9 +68,9 @@ def _folder(args: argparse.Namespace, paths: list[str]) -> Path:
     return Path(args.output)
 
 
-def _one_file(args: argparse.Namespace, notes: Notes) -> tuple[Any, str, bool | str]:
+def _one_file(args: Namespace, notes: Notes) -> tuple[pd.DataFrame, bool]:
     """Read groups that are stacked in one file. Steps between them would pass for prices, so one group is judged."""
-    loaded = load_input(argparse.Namespace(**{**vars(args), "kind": "returns"}), aside=[args.by])
+    loaded = load_input(args, [args.by], kind="returns")
     assert loaded.aside is not None
     notes.add(f"{loaded.summary.replace(' of returns', '', 1)}.", *loaded.notes)
     table, keys = loaded.table, loaded.aside[args.by]
@@ -95,15 +79,14 @@ def _one_file(args: argparse.Namespace, notes: Notes) -> tuple[Any, str, bool | 
     if kind == "matrix":
         raise CorrPipelineError("--by needs observations, and the groups are matrices.")
     if kind != "prices":
-        return table.assign(**{args.by: keys.to_numpy()}), args.by, "auto"
+        return table.assign(**{args.by: keys.to_numpy()}), False
     notes.add("Took the values for prices, and used their log returns. --kind overrides this.")
     if table.index.is_unique and isinstance(table.index, pd.DatetimeIndex):  # periods of one history, such as regimes
-        return to_returns(table, notes.lines).join(keys.rename(args.by)), args.by, True
-    returns = [to_returns(part, notes.lines).assign(**{args.by: key}) for key, part in parts.items()]
-    return pd.concat(returns), args.by, True
+        return to_returns(table, notes.lines).join(keys.rename(args.by)), True
+    return pd.concat(to_returns(part, notes.lines).assign(**{args.by: key}) for key, part in parts.items()), True
 
 
-def _files(args: argparse.Namespace, paths: list[str], notes: Notes) -> tuple[Any, None, bool | str]:
+def _files(args: Namespace, paths: list[str], notes: Notes) -> tuple[dict[str, pd.DataFrame], bool]:
     """Read each file. Its group is named by its path below the folder that all share, without the suffix."""
     whole = [os.path.abspath(path) for path in paths]  # noqa: PTH100 (a link keeps its own name)
     names = [os.path.relpath(path, os.path.commonpath([Path(each).parent for each in whole])) for path in whole]
@@ -112,7 +95,7 @@ def _files(args: argparse.Namespace, paths: list[str], notes: Notes) -> tuple[An
     tables, said = {}, {}
     for name, path in zip(stems if len(set(stems)) == len(stems) else names, paths, strict=True):
         try:
-            loaded = load_input(argparse.Namespace(**{**vars(args), "file": path}))
+            loaded = load_input(args, file=path)
             if loaded.kind == "matrix":
                 raise CorrPipelineError("It holds a matrix, and a group needs observations.")
         except CorrPipelineError as error:
@@ -125,7 +108,7 @@ def _files(args: argparse.Namespace, paths: list[str], notes: Notes) -> tuple[An
             f"Took {listed(kinds['prices'])} for prices, and used their log returns. --kind overrides this."
         )
     note_for_groups(said, notes)
-    return tables, None, list(kinds) == ["prices"] or "auto"
+    return tables, list(kinds) == ["prices"]
 
 
 def _file_names(keys: Iterable[Any]) -> Iterable[str]:

@@ -1,39 +1,24 @@
 """``corr-pipeline run``: simulate, train, register and benchmark."""
 
-import argparse
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import dagster as dg
+from sqlalchemy.exc import SQLAlchemyError
+
+from corr_pipeline.defs.instance import open_instance
+from corr_pipeline.defs.jobs import run_stages
+from corr_pipeline.defs.resources import ExperimentResource
+from corr_pipeline.defs.settings import read_run_config, resources
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.experiment.config import PRESETS
-
-if TYPE_CHECKING:
-    from corr_pipeline.defs.resources import ExperimentResource
-    from corr_pipeline.experiment.store import Store
+from corr_pipeline.experiment.home import dagster_home
+from corr_pipeline.experiment.store import Store
+from corr_pipeline.tracking.connection import connect
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "run",
-        help="simulate, train, register and benchmark",
-        description="Run an experiment. Finished partitions are kept, so a run that was stopped can be run again.",
-    )
-    add = parser.add_argument
-    add("--preset", choices=PRESETS, help="the size of the experiment (default: default)")
-    add("--size", type=int, metavar="N", help="the number of series to train for (default: the preset's)")
-    add("--seed", type=int, help="decides the data and the training (default: the preset's)")
-    add("--workers", type=int, metavar="COUNT", help="processes that simulate (default: one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="simulate on this Dask scheduler's cluster instead")
-    add("--config", type=Path, metavar="FILE", help="a Dagster run config; the options above override it")
-    parser.set_defaults(run=run)
-
-
-def run(args: argparse.Namespace) -> None:
-    from corr_pipeline.defs.jobs import run_stages
-    from corr_pipeline.defs.settings import read_run_config, resources
-
+def run(args: Namespace) -> None:
     values, where = read_run_config(args.config) if args.config else ({}, {})
     values |= given(preset=args.preset, n_features=args.size, seed=args.seed)
     where |= given(count=args.workers, scheduler=args.scheduler)
@@ -42,15 +27,8 @@ def run(args: argparse.Namespace) -> None:
     print(f"Report: {store.report}")
 
 
-def run_and_report(experiment: "ExperimentResource", stages: Callable[[Any], Iterable[Any]]) -> "Store":
+def run_and_report(experiment: ExperimentResource, stages: Callable[[Any], Iterable[Any]]) -> Store:
     """Run ``stages(instance)`` on Dagster's instance, print what each found, and explain any failure."""
-    import dagster as dg
-    from sqlalchemy.exc import SQLAlchemyError
-
-    from corr_pipeline.defs.instance import open_instance
-    from corr_pipeline.experiment.home import dagster_home
-    from corr_pipeline.tracking.connection import connect
-
     store = experiment.store()
     with connect():  # a dead tracking server should stop the run now, not after the simulation
         print(f"Experiment with N = {store.experiment.n_features}, in {store.folder}", file=sys.stderr)

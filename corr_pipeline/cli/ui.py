@@ -1,34 +1,32 @@
 """``corr-pipeline ui``: Dagster's webserver and daemon, and the MLflow UI, on the same state."""
 
-import argparse
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
-from typing import Any
 
+import psutil
+
+from corr_pipeline.defs.instance import open_instance
+from corr_pipeline.defs.links import point_links_at
+from corr_pipeline.defs.settings import settings_file
 from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.experiment.home import dagster_home, home, inbox
+from corr_pipeline.tracking import address
+from corr_pipeline.tracking.connection import connect, experiment_id
+from corr_pipeline.tracking.environment import VARIABLES
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 300
 _STOP_SECONDS = 20
-
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "ui",
-        help="start Dagster and the MLflow UI",
-        description="Serve both on this machine, and run the retraining schedule, until Ctrl-C.",
-    )
-    parser.add_argument("--port", type=int, help="Dagster's port (default: 3000, or the next free one)")
-    parser.add_argument("--mlflow-port", type=int, help="MLflow's port (default: 5000, or the next free one)")
-    parser.set_defaults(run=run)
 
 
 @dataclass(frozen=True)
@@ -52,23 +50,13 @@ class _Server:
             time.sleep(0.3)
 
     def _answers(self) -> bool:
-        from http.client import HTTPConnection
-
         with suppress(OSError), closing(HTTPConnection(_HOST, self.port, timeout=5)) as connection:
             connection.request("GET", "/")
             return connection.getresponse().status == 200
         return False
 
 
-def run(args: argparse.Namespace) -> None:
-    from corr_pipeline.defs.instance import open_instance
-    from corr_pipeline.defs.links import point_links_at
-    from corr_pipeline.defs.settings import settings_file
-    from corr_pipeline.experiment.home import dagster_home, home, inbox
-    from corr_pipeline.tracking import address
-    from corr_pipeline.tracking.connection import connect, experiment_id
-    from corr_pipeline.tracking.environment import VARIABLES
-
+def run(args: Namespace) -> None:
     port = _choose_port(args.port, 3000, "--port")
     commands = {"Dagster": (port, ["dagster", "dev", *_workspace()])}
     if not address.is_server(address.tracking_uri()):
@@ -145,8 +133,6 @@ def _serve(name: str, port: int, command: list[str], logs: Path) -> Iterator[_Se
 
 def _stop(process: subprocess.Popen) -> None:
     """Ask a server to stop, then kill whatever is left of it and of the processes it started."""
-    import psutil
-
     with suppress(psutil.NoSuchProcess):
         server = psutil.Process(process.pid)
         family = [server, *server.children(recursive=True)]

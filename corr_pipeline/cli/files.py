@@ -1,0 +1,89 @@
+"""The files that the commands read and write."""
+
+import inspect
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from corr_pipeline.atomic import atomic_path, check_writable
+from corr_pipeline.cleaning.inputs.covariates import beside_rows
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cli.arguments import picked
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.tables import Loaded, load, read_table
+
+
+def load_input(args: Namespace, aside: Sequence[str] = (), *, file: str = "", kind: str = "") -> Loaded:
+    """Read FILE, or another ``file`` like it. The columns in ``aside`` are no series, and go to ``Loaded.aside``."""
+    _, *options = inspect.signature(read_table).parameters
+    return load(file or args.file, aside, kind=kind or args.kind, **picked(args, *options))
+
+
+def load_study(args: Namespace) -> tuple[Loaded, dict[str, Any]]:
+    """Read FILE, and return it with the confounds, weights and measure, as options for ``clean``."""
+    files = [name for name in args.confounds if Path(name).suffix and Path(name).is_file()]
+    columns = list(dict.fromkeys(name for name in (*args.confounds, *args.categories) if name not in files))
+    loaded = load_input(args, [*columns, *filter(None, [args.sample_weight])])
+    if loaded.kind == "matrix" and (files or args.measure not in (None, "pearson")):
+        raise CorrPipelineError("--confounds and --measure need the observations, and this is a matrix.")
+    given: Any = loaded.aside
+    confounds = {name: given[name].astype("category") if name in args.categories else given[name] for name in columns}
+    for path in files:
+        other, notes = load(path, kind="returns"), Notes()
+        table = beside_rows(other.table, f"--confounds {path}", len(loaded.table), loaded.table.index, notes)
+        confounds |= {f"{name} in {Path(path).name}": column.to_numpy() for name, column in table.items()}
+        loaded.notes.extend([f"{other.summary.replace('of returns', 'of confounds')}.", *other.notes, *notes.lines])
+    weights = given[args.sample_weight] if args.sample_weight else None
+    return loaded, {"confounds": confounds or None, "sample_weight": weights, "measure": args.measure or "pearson"}
+
+
+def read_book(path: str, series: pd.Index) -> tuple[pd.Series, pd.Series | None]:
+    """Read a book's weights, and the benchmark's if there are any, under the labels of ``series``."""
+    loaded = load(path, kind="returns", transpose=True, series_column=1, keep_codes=True)
+    for note in loaded.notes:  # such as of a row that was left out
+        print(f"Note on {path}: {note}", file=sys.stderr)
+    table = loaded.table.T.fillna(0.0)
+    table = table.rename(index=str).rename(index={str(label): label for label in series})
+    marked = [str(name).lower() == "benchmark" for name in table]
+    if marked.count(False) != 1 or len(marked) > 2:
+        raise CorrPipelineError(
+            f"{path} has {len(marked)} columns of numbers. It needs a line for each asset, with its name and its "
+            "weight. A further column of numbers must be headed 'benchmark'."
+        )
+    return table.iloc[:, marked.index(False)], table.iloc[:, marked.index(True)] if any(marked) else None
+
+
+def input_name(args: Namespace) -> str:
+    """Name FILE as a page does, without its folder."""
+    return "standard input" if args.file == "-" else Path(args.file).name
+
+
+def check_outputs(sources: Sequence[str | None], paths: Iterable[str | Path | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input or another output."""
+    seen = set()
+    for path in (path for path in paths if path is not None):
+        check_writable(path)
+        for source in filter(None, sources):
+            with suppress(OSError):  # either may not exist
+                read = os.fstat(0) if source == "-" else Path(os.path.expanduser(source)).stat()  # noqa: PTH111
+                if os.path.samestat(read, Path(path).stat()):
+                    raise CorrPipelineError(f"{path} is the input file. Choose another name for the output.")
+        if (real := os.path.realpath(path)) in seen:
+            raise CorrPipelineError(f"Two outputs would be written to {path}. Give each its own name.")
+        seen.add(real)
+
+
+def write_text(text: str, path: str | Path) -> None:
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def tell(summary: str, notes: Iterable[str]) -> None:
+    """Say on standard error what was done."""
+    print(summary, *(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
