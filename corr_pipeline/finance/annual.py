@@ -1,14 +1,13 @@
 """The covariance of a year's returns."""
 
 import math
-import warnings
 from numbers import Real
 from typing import Any
 
-from corr_pipeline.api import usable_panel
+from corr_pipeline.api import clean_quietly, usable_panel, warn_of
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.errors import CorrPipelineError, DataWarning
-from corr_pipeline.finance.options import cleaner
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.finance.options import check_names
 from corr_pipeline.finance.prices.spacing import spacing
 
 
@@ -33,7 +32,7 @@ def annualised_covariance(returns: Any, *, rows_per_year: float | None = None, *
         >>> np.sqrt(cp.annualised_covariance(returns, rows_per_year=252).diagonal()).round(2).tolist()
         [0.16, 0.16, 0.16]
     """
-    clean = cleaner(options)
+    check_names(options)
     if rows_per_year is None:
         frequency = spacing(usable_panel(returns, Notes(), forecast=bool(options.get("forecast"))).index)
         if frequency is None:
@@ -41,7 +40,6 @@ def annualised_covariance(returns: Any, *, rows_per_year: float | None = None, *
         rows_per_year = frequency.rows_per_year
     if isinstance(rows_per_year, bool) or not isinstance(rows_per_year, Real) or not 0 < rows_per_year < math.inf:
         raise CorrPipelineError(f"rows_per_year must be a positive number, not {rows_per_year!r}.")
-    cleaned, lines = clean(returns)
-    for line in lines:
-        warnings.warn(line, DataWarning, stacklevel=2)
+    cleaned = clean_quietly(returns, **options)
+    warn_of(cleaned.notes)
     return cleaned.covariance * rows_per_year

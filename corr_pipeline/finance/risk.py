@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from corr_pipeline.cleaning.inputs.checks import Columns
 from corr_pipeline.cleaning.notes import name, names
 from corr_pipeline.cleaning.recipe import Cleaning
 from corr_pipeline.cleaning.result import CleanedMatrix
@@ -42,8 +43,9 @@ class Risk:
 
 def book_risk(cleaned: CleanedMatrix, weights: Any, benchmark: Any = None) -> Risk:
     """Do the work of ``Cleaned.risk``, with no N x N array."""
-    held = _matched(cleaned, weights, "weights")
-    against = np.zeros_like(held) if benchmark is None else _matched(cleaned, benchmark, "benchmark")
+    columns = Columns(cleaned.labels, cleaned.kept, cleaned.dropped)
+    held = match_weights(weights, columns, "weights")
+    against = np.zeros_like(held) if benchmark is None else match_weights(benchmark, columns, "benchmark")
     active, scale = held - against, cleaned.scale[:, None]
     with_active, with_benchmark = (scale * cleaned._form.times(scale * np.column_stack([active, against]))).T
     if benchmark is not None and not against.any():
@@ -80,7 +82,7 @@ def _labelled(cleaned: CleanedMatrix, values: Array, title: str) -> Any:
     return pd.Series(values, cleaned.labels, name=title)
 
 
-def as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:
+def _as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:
     """Return the labels and values of a Series or mapping, of a sequence (no labels), or of one label that has all."""
     if isinstance(given, Mapping) or (hasattr(given, "keys") and getattr(given, "ndim", 0) == 1):
         labels, entries = list(given.keys()), [value for _, value in given.items()]
@@ -102,34 +104,27 @@ def as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:
     return labels, values
 
 
-def _matched(cleaned: CleanedMatrix, given: Any, what: str) -> Array:
-    """Return a weight for each kept series. One that is not named has none."""
-    labels, values = as_weights(given, what)
-    kept = list(cleaned.kept if cleaned.labels is None else cleaned.labels)
+def match_weights(given: Any, columns: Columns, what: str) -> Array:
+    """Return a weight for each kept series. One that is not named has none. Errors call the weights ``what``."""
+    labels, values = _as_weights(given, what)
+    kept, dropped = columns.kept, columns.dropped
     if labels is None:
-        n_given = len(kept) + len(cleaned.dropped)
         if len(values) == len(kept):
             return values
-        if len(values) != n_given:
+        if len(values) != (n_given := len(kept) + len(dropped)):
             raise CorrPipelineError(f"There are {n_given} series, and {len(values)} numbers in the {what}.")
-        if np.delete(values, cleaned.kept).any():
-            raise _dropped(cleaned, list(cleaned.dropped), f"At least one of these is in the {what}")
-        return values[cleaned.kept]
-    places, matched = {label: place for place, label in enumerate(kept)}, np.zeros(len(kept))
-    absent = [row for row, label in enumerate(labels) if label not in places]
-    if unknown := [row for row in absent if labels[row] not in cleaned.dropped]:
-        raise CorrPipelineError(f"These are in the {what} and not among the series: {names(labels, unknown, 10)}.")
-    if lost := [labels[row] for row in absent if values[row]]:
-        raise _dropped(cleaned, lost, f"These are in the {what}")
-    for label, value in zip(labels, values, strict=True):
-        if label in places:
-            matched[places[label]] = value
+        matched, opening = values[kept], "At least one of these is"
+        lost = list(dropped) if np.delete(values, kept).any() else []
+    else:
+        known, by_label = {*columns.names, *dropped}, dict(zip(labels, values, strict=True))
+        if unknown := [row for row, label in enumerate(labels) if label not in known]:
+            raise CorrPipelineError(f"These are in the {what} and not among the series: {names(labels, unknown, 10)}.")
+        matched, opening = np.array([by_label.get(label, 0.0) for label in columns.names]), "These are"
+        lost = [label for label in labels if label in dropped and by_label[label]]
+    if lost:
+        listed = ", ".join(f"{name(lost, row)} ({dropped[label]})" for row, label in enumerate(lost[:10]))
+        raise CorrPipelineError(
+            f"{opening} in the {what}, but the cleaning dropped them, so their risk is unknown: {listed}. "
+            "Leave out cash, and give the others more history or a proxy."
+        )
     return matched
-
-
-def _dropped(cleaned: CleanedMatrix, labels: list[Any], opening: str) -> CorrPipelineError:
-    listed = ", ".join(f"{name(labels, row)} ({cleaned.dropped[label]})" for row, label in enumerate(labels[:10]))
-    return CorrPipelineError(
-        f"{opening}, but the cleaning dropped them, so their risk is unknown: {listed}. "
-        "Leave out cash, and give the others more history or a proxy."
-    )

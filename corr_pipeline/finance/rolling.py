@@ -1,18 +1,19 @@
 """Estimates over a rolling window."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.api import resolve_model
+from corr_pipeline.api import clean_quietly, resolve_model
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.inputs.dates import as_dates
+from corr_pipeline.cleaning.notes import cautions
 from corr_pipeline.errors import CorrPipelineError, DataWarning
-from corr_pipeline.finance.options import cleaner
+from corr_pipeline.finance.options import check_names
 
 
 def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -> Iterator[tuple[Any, Cleaned]]:
@@ -38,6 +39,7 @@ def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -
         >>> [(last_row, cleaned.n_samples) for last_row, cleaned in cp.clean_rolling(returns, window=60, step=20)]
         [(59, 60), (79, 60), (99, 60)]
     """
+    check_names(options)
     values, index, labels = as_table(returns)
     for name, count, least in (("window", window, 3), ("step", step, 1)):
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
@@ -55,20 +57,18 @@ def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -
     table: Any = values if labels is None else pd.DataFrame(values, index, labels, copy=False).iloc
     stops = range(len(values), window - 1, -step)[::-1]
     windows = ((stop - 1 if index is None else index[stop - 1], table[stop - window : stop]) for stop in stops)
-    return _clean_each(windows, cleaner(options))
+    return _clean_each(windows, options)
 
 
-def _clean_each(
-    windows: Iterable[tuple[Any, Any]], clean: Callable[[Any], tuple[Cleaned, list[str]]]
-) -> Iterator[tuple[Any, Cleaned]]:
+def _clean_each(windows: Iterable[tuple[Any, Any]], options: dict[str, Any]) -> Iterator[tuple[Any, Cleaned]]:
     warned = False
     for end, rows in windows:
         where = f"In the window that ends at {str(end).removesuffix(' 00:00:00')}"
         try:
-            cleaned, lines = clean(rows)
+            cleaned = clean_quietly(rows, **options)
         except CorrPipelineError as error:
             raise CorrPipelineError(f"{where}: {error}") from error
-        if lines and not warned:
+        if not warned and (lines := cautions(cleaned.notes)):
             warnings.warn(f"{where}: {' '.join(lines)} For later windows, see their notes.", DataWarning, stacklevel=2)
             warned = True
         yield end, cleaned

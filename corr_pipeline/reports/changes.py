@@ -1,13 +1,12 @@
 """What a cleaning changed, in numbers and in plain sentences. The report and the notebook view share them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.result import CleanedMatrix
-from corr_pipeline.estimators.base import row_blocks
 from corr_pipeline.phrases import counted
-from corr_pipeline.reports.page import Cell, Grid
 
 MOST_COMPARED = 2000  # series; of more, this many are taken, evenly spaced
 _N_PAIRS = 5
@@ -32,19 +31,13 @@ def series_names(cleaned: CleanedMatrix, positions: np.ndarray) -> list[str]:
     return [str(name) for name in (cleaned.kept if cleaned.labels is None else cleaned.labels)[positions]]
 
 
-def cleans_eigenvectors(cleaned: CleanedMatrix) -> bool:
-    """Tell whether the pair network makes this result's matrix, without running it."""
-    return cleaned._cleans_eigenvectors
-
-
-@dataclass(frozen=True)
-class Pair:
+class Pair(NamedTuple):
     """Two series, and their correlation in the sample and in the cleaned matrix."""
 
     names: str
     before: float
     after: float
-    positions: tuple[int, int]
+    positions: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -60,47 +53,31 @@ class Changes:
 
     @classmethod
     def of(cls, cleaned: CleanedMatrix) -> "Changes":
-        """Compare the two matrices of at least two series, a strip of rows at a time."""
+        """Compare the two matrices of at least two series."""
         positions = evenly_spaced(len(cleaned.kept), MOST_COMPARED)
-        n, forms = len(positions), [form.dense(positions) for form in (cleaned._sample(), cleaned._form)]
-        totals, largest = np.zeros(3), []
-        for block in row_blocks(n, n, cells=1 << 19):
-            first, second = np.nonzero(np.arange(n)[block, None] < np.arange(n))
-            before, after = (form[block][first, second] for form in forms)
-            moves = np.abs(after - before)
-            totals += before.sum(), after.sum(), moves.sum()
-            for index in np.argpartition(-moves, min(_N_PAIRS, len(moves)) - 1)[:_N_PAIRS]:
-                both = positions[[block.start + first[index], second[index]]]
-                names = " and ".join(series_names(cleaned, both))
-                largest.append(Pair(names, before[index], after[index], (both[0], both[1])))
-        largest.sort(key=lambda pair: -abs(pair.after - pair.before))
-        mean_before, mean_after, mean_move = totals / (n * (n - 1) / 2)
-        moved = [pair for pair in largest[:_N_PAIRS] if abs(pair.after - pair.before) >= 0.0005]
-        return cls(len(cleaned.kept), n, mean_before, mean_after, mean_move, moved)
+        upper = np.triu_indices(len(positions), 1)
+        before, after = (form.dense(positions)[upper] for form in (cleaned._sample(), cleaned._form))
+        moves, pairs = np.abs(after - before), []
+        largest = np.argpartition(-moves, min(_N_PAIRS, len(moves)) - 1)[:_N_PAIRS]
+        for k in sorted(largest[moves[largest] >= 0.0005], key=lambda k: -moves[k]):
+            both = positions[[upper[0][k], upper[1][k]]]
+            pairs.append(Pair(" and ".join(series_names(cleaned, both)), before[k], after[k], both))
+        return cls(len(cleaned.kept), len(positions), before.mean(), after.mean(), moves.mean(), pairs)
 
     def sentences(self) -> list[str]:
         lines = [
-            f"The mean correlation was {_decimal(self.mean_before)} before cleaning, and is "
-            f"{_decimal(self.mean_after)} after. A correlation moved by {_decimal(self.mean_move)} on average."
+            f"The mean correlation was {decimal(self.mean_before)} before cleaning, and is "
+            f"{decimal(self.mean_after)} after. A correlation moved by {decimal(self.mean_move)} on average."
         ]
         if self.pairs:
-            pair = self.pairs[0]
-            lines.append(
-                f"The pair that moved most is {pair.names}, from {_decimal(pair.before)} to {_decimal(pair.after)}."
-            )
+            names, before, after, _ = self.pairs[0]
+            lines.append(f"The pair that moved most is {names}, from {decimal(before)} to {decimal(after)}.")
         if self.n_compared < self.n_features:
             lines.append(f"These figures are for {self.n_compared:,} evenly spaced series of the {self.n_features:,}.")
         return lines
 
-    def table(self) -> Grid:
-        rows = [
-            (pair.names, [Cell(_decimal(value)) for value in (pair.before, pair.after, pair.after - pair.before)])
-            for pair in self.pairs
-        ]
-        return Grid(["Pairs that moved most", "Sample", "Cleaned", "Change"], rows)
 
-
-def _decimal(value: float) -> str:
+def decimal(value: float) -> str:
     return f"{value:z.3f}".replace("-", "−")
 
 
@@ -111,7 +88,7 @@ def what_was_done(cleaned: CleanedMatrix) -> str:
         return f"This is the sample correlation matrix of {data}, with no cleaning."
     changed = (
         "It corrected the whole matrix, eigenvectors as well as eigenvalues."
-        if cleans_eigenvectors(cleaned)
+        if cleaned._cleans_eigenvectors
         else "It corrected the eigenvalues, and kept the sample's eigenvectors."
     )
     name = _METHOD_NAMES.get(cleaned.method, f"the method {cleaned.method!r}")

@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from corr_pipeline.cleaning.decomposition import rounding_level
 from corr_pipeline.cleaning.result import CleanedMatrix
@@ -53,7 +51,7 @@ def cleaning_page(
         warnings=warnings,
         notes=notes,
         held_out=held_out,
-        whole_matrix=changes.cleans_eigenvectors(cleaned),
+        whole_matrix=cleaned._cleans_eigenvectors,
         risk=risk.section(cleaned, book, dates),
         noise=noise,
         conditioning=_conditioning(cleaned),
@@ -66,8 +64,7 @@ def _clustered(cleaned: CleanedMatrix) -> tuple[list[str], Array, Array]:
     """Return the labels, sample and cleaned correlations of evenly spaced series, with similar ones side by side."""
     positions = changes.evenly_spaced(len(cleaned.kept), _MOST_DRAWN)
     before, after = cleaned._sample().dense(positions=positions), cleaned._form.dense(positions=positions)
-    distances = np.sqrt(squareform(np.maximum(1 - after, 0), checks=False))
-    order = hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
+    order = figures.similar_side_by_side(np.sqrt(np.maximum(1 - after, 0)))
     return changes.series_names(cleaned, positions[order]), before[np.ix_(order, order)], after[np.ix_(order, order)]
 
 

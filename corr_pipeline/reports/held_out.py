@@ -1,13 +1,11 @@
 """The table of ``cross_validate`` in words, for a cleaning's page and for the terminal."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from corr_pipeline.estimators import METHODS
-from corr_pipeline.reports.page import Cell, Grid
-
-if TYPE_CHECKING:
-    import pandas as pd
+from corr_pipeline.reports.page import Cell, Grid, aligned
 
 _FINDINGS = {
     "better": "On held-out rows, the method {method!r} beats linear shrinkage, by {size} nats per series.",
@@ -27,14 +25,13 @@ class HeldOut:
     notes: list[str]
 
     @classmethod
-    def of(cls, table: "pd.DataFrame", method: str) -> "HeldOut":
+    def of(cls, table: pd.DataFrame, method: str) -> "HeldOut":
         rows = []
         for name, row in table.iterrows():
             difference = Cell(_figure(row.difference, row.difference_error, "+"), mark=row.verdict)
             compared = [Cell(""), Cell("")] if name == "linear" else [difference, Cell(row.verdict)]
-            rows.append(
-                (f"{METHODS[str(name)].label} ({name})", [Cell(_figure(row.loss, row.standard_error)), *compared])
-            )
+            loss = Cell(_figure(row.loss, row.standard_error))
+            rows.append((f"{METHODS[str(name)].label} ({name})", [loss, *compared]))
         own = table.loc[method]
         finding = _FINDINGS[own.verdict].format(method=method, size=_figure(abs(own.difference), own.difference_error))
         grid = Grid(["Method", "Loss", "Less linear's", "Against linear"], rows)
@@ -42,10 +39,7 @@ class HeldOut:
 
     def as_text(self) -> str:
         lines = [self.grid.headings, *([label, *(cell.text for cell in cells)] for label, cells in self.grid.rows)]
-        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-        return "\n".join(
-            "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip() for label, *rest in lines
-        )
+        return aligned(lines, "  ")
 
 
 def _figure(value: float, error: float, sign: str = "") -> str:

@@ -40,3 +40,9 @@ _TEMPLATES.filters["thousands"] = "{:,}".format
 
 def render(template: str, title: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(title=title, **values)
+
+
+def aligned(lines: list[list[str]], gap: str) -> str:
+    """Lay out a table for the terminal: the first column to the left, and the figures to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    return "\n".join(gap.join([label.ljust(first), *map(str.rjust, rest, widths)]).rstrip() for label, *rest in lines)

@@ -7,10 +7,8 @@ of every portfolio, so it is measured on several kinds.
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.finance.backtest import bootstrap
 from corr_pipeline.finance.backtest.measures import deviation
 
 N_SIGNALS = 10  # random portfolios of each kind, in each period
@@ -23,22 +21,6 @@ PORTFOLIOS = {
     "random": ("Random long-short", "Random weights that sum to zero."),
 }
 KINDS = PORTFOLIOS | {"book": ("Your book", "The weights that you gave, in the periods in which they hold anything.")}
-
-COLUMNS = ["method", "portfolio", "value", "low", "high"]
-
-
-def standardised_returns(
-    covariance: Array, precision: Array, held: Array, signals: Array, future: Array
-) -> dict[str, Array]:
-    """For each kind of portfolio w, return r'w / sqrt(w'Cw) for each row r of ``future``, as a column a portfolio.
-
-    ``held`` are the N weights that the backtest holds, and ``signals`` is an N x k array of standard normal draws.
-    """
-    weights = (held[:, None], precision @ signals, np.ones((len(held), 1)), signals - signals.mean(axis=0))
-    return {
-        kind: np.nan_to_num(future) @ w / np.sqrt(np.sum(w * (covariance @ w), axis=0))
-        for kind, w in zip(PORTFOLIOS, weights, strict=True)
-    }
 
 
 def period_sums(scores: Mapping[str, Array]) -> dict[str, float]:
@@ -56,20 +38,10 @@ def _sum_names(kind: str) -> list[str]:
     return [f"{prefix}scores", f"{prefix}score_squares"]
 
 
-def bias_table(sums: Mapping[str, pd.DataFrame], seed: int) -> pd.DataFrame:
-    """Give each method's bias for each kind of portfolio, with its interval, from the method's sums by period."""
-    n_periods = len(next(iter(sums.values())))
-    counts = bootstrap.period_counts(n_periods, seed)
-    rows = []
-    for method, frame in sums.items():
-        for kind in (kind for kind in KINDS if _sum_names(kind)[0] in frame):  # release 0.1.0 kept only the first
-            row: dict[str, object] = {"method": method, "portfolio": kind}
-            if frame.notna().all(axis=None):
-                totals = counts @ frame[[*_sum_names(kind), "book_rows" if kind == "book" else "rows"]].to_numpy()
-                with np.errstate(invalid="ignore", divide="ignore"):  # a book may be empty throughout a resample
-                    values = deviation(*totals.T)
-                row["value"] = values[0]
-                if len(values) > 1 and np.isfinite(values).all():
-                    row["low"], row["high"] = bootstrap.interval(values[1:], n_periods)
-            rows.append(row)
-    return pd.DataFrame(rows, columns=COLUMNS)
+def by_kind(totals: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the bias for each kind of portfolio, from a method's ``bootstrap.totals``."""
+    return {
+        kind: deviation(*(totals[name] for name in _sum_names(kind)), totals["book_rows" if kind == "book" else "rows"])
+        for kind in KINDS
+        if _sum_names(kind)[0] in totals  # release 0.1.0 kept only the first
+    }

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from corr_pipeline.cleaning.inputs.checks import Columns
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.finance.risk import as_weights
+from corr_pipeline.finance.risk import match_weights
 
 
 class Book:
@@ -23,20 +24,9 @@ class Book:
                 raise CorrPipelineError("A book that is a DataFrame needs one row for each date. Or give a Series.")
             self._dates = dates.sort_values().tz_localize(None)
             rows = [row for _, row in given.iloc[dates.argsort()].fillna(0).iterrows()]
-        self._weights = np.array([self._matched(row) for row in rows])
+        every = Columns(columns, np.arange(len(columns)), {})
+        self._weights = np.array([match_weights(row, every, "book") for row in rows])
         self.assets: np.ndarray = np.asarray(self._weights.any(axis=0))
-
-    def _matched(self, given: Any) -> Array:
-        labels, values = as_weights(given, "book")
-        if labels is None:
-            if len(values) != len(self._columns):
-                raise CorrPipelineError(
-                    f"There are {len(self._columns)} series, and {len(values)} numbers in the book."
-                )
-            return values
-        if (unknown := np.flatnonzero(self._columns.get_indexer(labels) < 0)).size:
-            raise CorrPipelineError(f"These are in the book and not among the series: {names(labels, unknown, 10)}.")
-        return pd.Series(values, labels).reindex(self._columns, fill_value=0.0).to_numpy()
 
     def held(self, date: pd.Timestamp | None, assets: np.ndarray) -> Array:
         """Return the weights in ``assets`` at the close of ``date``, and count those that are elsewhere."""

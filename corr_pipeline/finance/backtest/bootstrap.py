@@ -1,8 +1,10 @@
 """Intervals for statistics of a dependent series, by the circular block bootstrap."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from corr_pipeline.estimators.base import Array
@@ -28,16 +30,23 @@ def resample_counts(n_periods: int, rng: np.random.Generator) -> Array:
     return counts
 
 
-def period_counts(n_periods: int, seed: int) -> Array:
-    """Return a row of ones for the backtest as it happened, and below it the resamples, if there are enough periods."""
-    happened = np.ones((1, n_periods))
-    if n_periods < MIN_PERIODS:
-        return happened
-    return np.vstack([happened, resample_counts(n_periods, np.random.default_rng(seed))])
+def totals(sums: Mapping[str, pd.DataFrame], seed: int) -> dict[str, dict[str, Array]]:
+    """Add up each method's sums by period: first as they happened, and then in each resample if there are enough.
+
+    All the totals of a method that lacks a period are NaN, since its other periods would be the easier ones.
+    """
+    n_periods = len(next(iter(sums.values())))
+    counts = np.ones((1, n_periods))
+    if n_periods >= MIN_PERIODS:
+        counts = np.vstack([counts, resample_counts(n_periods, np.random.default_rng(seed))])
+    whole = {name: frame if frame.notna().all(axis=None) else frame * np.nan for name, frame in sums.items()}
+    return {name: dict(zip(frame, (counts @ frame.to_numpy()).T, strict=True)) for name, frame in whole.items()}
 
 
 def interval(replicates: Array, n_periods: int) -> tuple[float, float]:
     """Return a percentile interval, widened as Student's t widens a normal one, since few blocks make it too short."""
+    if not len(replicates) or not np.isfinite(replicates).all():
+        return np.nan, np.nan
     n_blocks = n_periods / block_length(n_periods)
     quantile = special.stdtrit(n_blocks - 1, (1 - CONFIDENCE) / 2) * math.sqrt(n_blocks / (n_blocks - 1))
     tail = special.ndtr(quantile)

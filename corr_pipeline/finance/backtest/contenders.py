@@ -1,6 +1,6 @@
 """The methods that a backtest compares, each as a function from returns to a covariance matrix."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.api import clean_quietly
 from corr_pipeline.cleaning.factored import FLOOR
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import METHODS
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
-from corr_pipeline.finance.backtest.portfolio import SingularError
 from corr_pipeline.finance.backtest.result import REFERENCE
 from corr_pipeline.finance.forecast.horizon import horizon_for
-from corr_pipeline.finance.options import cleaner
+from corr_pipeline.finance.options import check_names
 
 Covariance = Callable[[Any], Any]
 
@@ -41,10 +40,8 @@ class Contender:
         """Return the covariance, in the order of the returns' columns if it comes back with their labels."""
         try:
             found = self.covariance(returns.copy() if self.labelled else returns.to_numpy(copy=True))
-        except (SingularError, np.linalg.LinAlgError, CorrPipelineError):
-            raise
-        except Exception:
-            if self.labelled is not None:
+        except Exception as error:
+            if self.labelled is not None or isinstance(error, np.linalg.LinAlgError | CorrPipelineError):
                 raise
             self.labelled = True
             return self.estimate(returns)
@@ -54,20 +51,12 @@ class Contender:
         return np.asarray(found, dtype=float)
 
 
-def contenders(
-    methods: Sequence[str] | None,
-    weights: Weights | None,
-    extra: Mapping[str, Covariance],
-    options: Mapping[str, Any],
-    labelled: bool | None = None,
-) -> dict[str, Contender]:
-    """Return the named methods, the reference if it is not among them, and then the caller's own functions.
-
-    Every built-in method passes ``options`` on to ``clean``, as far as they apply to it.
-    """
+def contenders(methods: Sequence[str] | None, weights: Weights | None, options: dict[str, Any]) -> dict[str, Contender]:
+    """Return the named methods and the reference. Each passes ``options`` on to ``clean``, as far as they apply."""
     if fixed := sorted({"method", "forecast", "model"} & set(options)):
         raise CorrPipelineError(f"The backtest sets {fixed[0]!r} itself. Use its own methods= and model=.")
     # A bad value must stop the backtest now, and not count as a method that failed in every window.
+    check_names(options)
     Choices(forecast=True, **{name: options[name] for name in ("eigenvectors", "half_life") if name in options})
     horizon_for(None, options.get("horizon"))
     found = {}
@@ -80,17 +69,15 @@ def contenders(
         own: dict[str, Any] = {"method": method, "model": weights, "forecast": forecast}
         own |= {} if method == "dae" else {"model": None, "eigenvectors": "keep"}
         own |= {} if forecast else {"half_life": None, "horizon": None}
-        function = partial(_covariance, cleaner({**options, **own}))
+        function = partial(_covariance, {**options, **own})
         found[name] = Contender(METHODS[method].label + (", forecast" if forecast else ""), function)
     if weights is not None and not {"dae", "dae" + _FORECAST} & set(found):
         raise CorrPipelineError(f"A model applies to dae and dae{_FORECAST} alone. Add one of them to the methods.")
-    if taken := sorted(set(extra) & set(found)):
-        raise CorrPipelineError(f"The name {taken[0]!r} is taken by a built-in method. Give yours another.")
-    return found | {name: Contender(name, function, labelled) for name, function in extra.items()}
+    return found
 
 
-def _covariance(clean: Callable[[Array], tuple[Cleaned, list[str]]], returns: Array) -> Array:
-    cleaned, _ = clean(returns)
+def _covariance(options: dict[str, Any], returns: Array) -> Array:
+    cleaned = clean_quietly(returns, **options)
     if cleaned.eigenvalues.min() <= FLOOR:  # definite only because cleaning lifts zeros to its floor
-        raise SingularError
+        raise np.linalg.LinAlgError
     return cleaned.covariance

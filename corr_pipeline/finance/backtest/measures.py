@@ -1,16 +1,11 @@
-"""The backtest's measures, and each method's difference from a reference."""
+"""The backtest's measures."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.finance.backtest import bootstrap
-
-# Totals of per-period sums, by name: scalars for the backtest itself, and arrays for its resamples.
-Totals = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -19,7 +14,7 @@ class Measure:
 
     Attributes:
         label, meaning, digits: its heading, its explanation, and the digits that are shown.
-        value: computes it from the totals of the sums by period.
+        value: computes it from a method's ``bootstrap.totals``.
         loss: turns a value into something of which less is better.
         time_power: the power of the rows per year that annualises it.
     """
@@ -27,7 +22,7 @@ class Measure:
     label: str
     meaning: str
     digits: int
-    value: Callable[[Totals], Array]
+    value: Callable[[Mapping[str, Array]], Array]
     loss: Callable[[Array], Array] = np.positive
     time_power: float = 0
 
@@ -91,41 +86,3 @@ COST_MEASURES = {
         time_power=1,
     ),
 }
-
-COLUMNS = ["method", "measure", "value", "difference", "low", "high", "verdict"]
-
-
-def compare(
-    sums: Mapping[str, pd.DataFrame], measures: Mapping[str, Measure], reference: str, seed: int
-) -> pd.DataFrame:
-    """Return one row for each method and measure, from each method's sums by period.
-
-    ``verdict`` is "better" or "worse" only if the interval says so, and else "unclear". It is "reference" for that
-    method, "failed" for one that lacks a period, and "untested" where there is no interval.
-    """
-    n_periods = len(sums[reference])
-    whole = {method: frame for method, frame in sums.items() if frame.notna().all(axis=None)}
-    counts = bootstrap.period_counts(n_periods, seed)
-    testable = len(counts) > 1
-    totals = {name: dict(zip(frame, (counts @ frame.to_numpy()).T, strict=True)) for name, frame in whole.items()}
-
-    rows = []
-    for method in sums:
-        for name, measure in measures.items():
-            row: dict[str, object] = {"method": method, "measure": name, "verdict": "failed"}
-            if method in whole:
-                with np.errstate(invalid="ignore", divide="ignore"):  # one period alone has no turnover
-                    ours = measure.value(totals[method])
-                    row |= {"value": ours[0], "verdict": "reference" if method == reference else "untested"}
-                    if method != reference and reference in whole:
-                        theirs = measure.value(totals[reference])
-                        row["difference"] = ours[0] - theirs[0]
-                        row |= _test(measure, ours[1:], theirs[1:], n_periods) if testable else {}
-            rows.append(row)
-    return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _test(measure: Measure, ours: Array, theirs: Array, n_periods: int) -> dict[str, object]:
-    low, high = bootstrap.interval(ours - theirs, n_periods)
-    least, most = bootstrap.interval(measure.loss(ours) - measure.loss(theirs), n_periods)
-    return {"low": low, "high": high, "verdict": "better" if most < 0 else "worse" if least > 0 else "unclear"}

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from corr_pipeline.finance.backtest import bootstrap
-from corr_pipeline.finance.backtest import text as backtest_text
+from corr_pipeline.finance.backtest import bootstrap, text
 from corr_pipeline.finance.backtest.bias import KINDS, N_SIGNALS
 from corr_pipeline.finance.backtest.result import REFERENCE, Backtest
 from corr_pipeline.reports.advice import without_folders
@@ -28,14 +27,11 @@ def backtest_page(backtest: Backtest, source: str) -> str:
     return render(
         "finance/backtest/page.html",
         f"Backtest of {without_folders(source)}",
-        summary=backtest_text.summary(backtest),
-        remarks=[without_folders(remark) for remark in backtest_text.remarks(backtest)],
-        results=backtest_text.results(backtest, backtest.labels),
-        verdicts={
-            verdict: [backtest.labels[name] for name in volatility.method[volatility.verdict == verdict]]
-            for verdict in ("better", "unclear", "worse")
-        },
-        bias=backtest_text.bias(backtest, backtest.labels),
+        summary=text.summary(backtest),
+        remarks=[without_folders(remark) for remark in text.remarks(backtest)],
+        results=text.results(backtest, backtest.labels),
+        verdicts=volatility.method.map(backtest.labels).groupby(volatility.verdict).agg(list).to_dict(),
+        bias=text.bias(backtest, backtest.labels),
         portfolios=[KINDS[kind] for kind in backtest.bias.portfolio.unique()],
         n_signals=N_SIGNALS,
         settings=backtest.settings,
@@ -81,7 +77,7 @@ def _history(backtest: Backtest, span: int) -> Figure:
     returns = backtest.returns.drop(columns=list(backtest.failures))
     dated = isinstance(returns.index, pd.DatetimeIndex)
     time = returns.index if dated else np.arange(len(returns))
-    volatility = returns.rolling(span).std() * backtest.annualiser
+    volatility = returns.rolling(span).std() * (backtest.rows_per_year or 1) ** 0.5
     relative = volatility.div(volatility[REFERENCE], axis=0)
     figure, (level, ratio, count) = panels(3, 1, 8, sharex=True, height_ratios=[3, 3, 1])
     for name in returns:

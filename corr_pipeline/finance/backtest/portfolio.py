@@ -6,13 +6,9 @@ import numpy as np
 from scipy import linalg, optimize
 
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.finance.backtest.bias import standardised_returns
+from corr_pipeline.finance.backtest.bias import PORTFOLIOS
 
 MAX_CONDITION = 1e10  # past this, the portfolio is decided by rounding
-
-
-class SingularError(ArithmeticError):
-    """The matrix is singular, or so nearly singular that rounding decides its inverse."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +20,7 @@ class Holding:
         returns: the portfolio's return in each row of the period, before costs.
         predicted_volatility: sqrt(w'Cw) for the weights w and the covariance C.
         log_likelihood: the Gaussian log-density of the assets' observed returns, summed over the period.
-        scores: for each kind of portfolio in ``bias.PORTFOLIOS``, its returns over their predicted volatility.
-        book_volatility: the volatility that is predicted for the user's book, or zero without one.
+        scores: for each kind of portfolio in ``bias.PORTFOLIOS``, r'w / sqrt(w'Cw) for each row r and each of its w.
     """
 
     weights: Array
@@ -33,23 +28,26 @@ class Holding:
     predicted_volatility: float
     log_likelihood: float
     scores: dict[str, Array]
-    book_volatility: float = 0.0
 
 
 def hold_portfolio(covariance: Array, mean: Array, future: Array, signals: Array, long_only: bool = False) -> Holding:
     """Hold the fully invested portfolio of least variance through the rows of ``future``.
 
     A missing return earns nothing. ``signals`` are N x k normal draws, for the portfolios that test predicted risk.
+    A covariance that is singular, or so nearly singular that rounding decides its inverse, raises ``LinAlgError``.
     """
     precision, log_determinant = _invert(covariance)
     unscaled = _long_only_direction(covariance) if long_only else precision.sum(axis=1)
     weights = unscaled / unscaled.sum()
+    tested = (weights[:, None], precision @ signals, np.ones((len(weights), 1)), signals - signals.mean(axis=0))
+    earned = np.nan_to_num(future)
+    scores = [earned @ w / np.sqrt(np.sum(w * (covariance @ w), axis=0)) for w in tested]
     return Holding(
         weights=weights,
-        returns=np.nan_to_num(future) @ weights,
+        returns=earned @ weights,
         predicted_volatility=float(np.sqrt(weights @ covariance @ weights)),
         log_likelihood=_log_likelihood(precision, log_determinant, future - mean),
-        scores=standardised_returns(covariance, precision, weights, signals, future),
+        scores=dict(zip(PORTFOLIOS, scores, strict=True)),
     )
 
 
@@ -68,18 +66,15 @@ def _long_only_direction(covariance: Array) -> Array:
 def _invert(covariance: Array) -> tuple[Array, float]:
     """Return the precision and the covariance's log-determinant. The series' units do not affect singularity."""
     if not np.isfinite(covariance).all() or (np.diag(covariance) <= 0).any():
-        raise SingularError
+        raise linalg.LinAlgError
     scale = np.sqrt(np.diag(covariance))
     scales = np.outer(scale, scale)
     correlation = covariance / scales
-    try:
-        factor = linalg.cholesky(correlation, check_finite=False)
-    except linalg.LinAlgError:
-        raise SingularError from None
+    factor = linalg.cholesky(correlation, check_finite=False)
     upper, _ = linalg.lapack.dpotri(factor)
     inverse = upper + np.triu(upper, 1).T
     if not np.linalg.norm(correlation, 1) * np.linalg.norm(inverse, 1) < MAX_CONDITION:
-        raise SingularError
+        raise linalg.LinAlgError
     return inverse / scales, 2 * float(np.log(np.diag(factor) * scale).sum())
 
 

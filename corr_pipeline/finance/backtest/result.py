@@ -1,15 +1,17 @@
 """What a backtest found."""
 
+import itertools
 import json
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from corr_pipeline.finance.backtest import bootstrap
-from corr_pipeline.finance.backtest.bias import bias_table
-from corr_pipeline.finance.backtest.measures import COST_MEASURES, MEASURES, Measure, compare
+from corr_pipeline.finance.backtest.bias import by_kind
+from corr_pipeline.finance.backtest.measures import COST_MEASURES, MEASURES, Measure
 from corr_pipeline.finance.backtest.windows import WalkSettings
 
 FORMAT_VERSION = 1
@@ -59,7 +61,13 @@ class Backtest:
     @cached_property
     def bias(self) -> pd.DataFrame:
         """The bias of predicted risk by ``method`` and ``portfolio``, with ``value``, ``low``, ``high``."""
-        return bias_table(self.sums, self.settings.seed)
+        with np.errstate(invalid="ignore", divide="ignore"):  # a book may be empty throughout a resample
+            rows = [
+                (method, kind, values[0], *bootstrap.interval(values[1:], len(self.n_assets)))
+                for method, totals in bootstrap.totals(self.sums, self.settings.seed).items()
+                for kind, values in by_kind(totals).items()
+            ]
+        return pd.DataFrame(rows, columns=["method", "portfolio", "value", "low", "high"])
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -70,17 +78,25 @@ class Backtest:
         """Return the table, with differences from another of the methods."""
         return self._compare(reference, self.measures)
 
+    @np.errstate(invalid="ignore", divide="ignore")  # one period alone has no turnover
     def _compare(self, reference: str, measures: dict[str, Measure]) -> pd.DataFrame:
-        table = compare(self.sums, measures, reference, self.settings.seed)
-        for name, measure in measures.items():
-            factor = (self.rows_per_year or 1) ** measure.time_power
-            table.loc[table.measure == name, ["value", "difference", "low", "high"]] *= factor
-        return table
-
-    @property
-    def annualiser(self) -> float:
-        """The factor that turns the volatility of a row into that of a year, or 1 for data without dates."""
-        return (self.rows_per_year or 1) ** 0.5
+        """A verdict is "better" or "worse" only if the interval of the difference in loss says so."""
+        totals, n_periods, rows = bootstrap.totals(self.sums, self.settings.seed), len(self.n_assets), []
+        for method, (name, measure) in itertools.product(totals, measures.items()):
+            ours, theirs = measure.value(totals[method]), measure.value(totals[reference])
+            if method == reference:
+                theirs = np.full_like(theirs, np.nan)
+            low, high = bootstrap.interval((ours - theirs)[1:], n_periods)
+            least, most = bootstrap.interval((measure.loss(ours) - measure.loss(theirs))[1:], n_periods)
+            if np.isnan(totals[method]["rows"][0]):
+                verdict = "failed"
+            elif np.isnan(low):
+                verdict = "reference" if method == reference else "untested"
+            else:
+                verdict = "better" if most < 0 else "worse" if least > 0 else "unclear"
+            figures = np.array([ours[0], ours[0] - theirs[0], low, high])
+            rows.append((method, name, *figures * (self.rows_per_year or 1) ** measure.time_power, verdict))
+        return pd.DataFrame(rows, columns=["method", "measure", "value", "difference", "low", "high", "verdict"])
 
     @property
     def span(self) -> tuple[str, str]:

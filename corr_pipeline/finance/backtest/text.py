@@ -2,13 +2,15 @@
 
 import math
 import textwrap
+from collections.abc import Callable
 from typing import Any
+
+import pandas as pd
 
 from corr_pipeline.finance.backtest import bootstrap
 from corr_pipeline.finance.backtest.bias import KINDS
-from corr_pipeline.finance.backtest.measures import Measure
 from corr_pipeline.finance.backtest.result import Backtest
-from corr_pipeline.reports.page import Cell, Grid
+from corr_pipeline.reports.page import Cell, Grid, aligned
 
 
 def summary(backtest: Backtest) -> str:
@@ -33,26 +35,29 @@ def remarks(backtest: Backtest) -> list[str]:
 
 def results(backtest: Backtest, labels: dict[str, str]) -> Grid:
     """Lay out each figure, with the interval of its difference from QIS beneath."""
-    rows = [
-        (labels[method], [_cell(row, backtest.measures[row.measure]) for row in part.itertuples()])
-        for method, part in backtest.table.groupby("method", sort=False)
-    ]
-    return Grid(["Method", *(measure.label for measure in backtest.measures.values())], rows)
+
+    def cell(row: Any) -> Cell:
+        digits = backtest.measures[row.measure].digits
+        if row.measure == "volatility" and row.value > 0:  # its size depends on the data's unit and frequency
+            digits = max(0, digits - 1 - math.floor(math.log10(row.value)))
+        return _cell(row, digits, "+", row.verdict if row.verdict in ("better", "worse") else "")
+
+    return _grid(backtest.table, labels, [measure.label for measure in backtest.measures.values()], cell)
 
 
 def bias(backtest: Backtest, labels: dict[str, str]) -> Grid:
     """Lay out the bias of predicted risk for each kind of portfolio, with its own interval beneath."""
+    return _grid(backtest.bias, labels, [KINDS[kind][0] for kind in backtest.bias.portfolio.unique()], _cell)
 
-    def cell(row: Any) -> Cell:
-        if math.isnan(row.value):
-            return Cell("n/a")
-        return Cell(f"{row.value:.2f}", "" if math.isnan(row.low) else f"[{row.low:.2f}, {row.high:.2f}]")
 
-    rows = [
-        (labels[method], [cell(row) for row in part.itertuples()])
-        for method, part in backtest.bias.groupby("method", sort=False)
-    ]
-    return Grid(["Method", *(KINDS[kind][0] for kind in backtest.bias.portfolio.unique())], rows)
+def _grid(table: pd.DataFrame, labels: dict[str, str], headings: list[str], cell: Callable[[Any], Cell]) -> Grid:
+    rows = [(labels[name], [*map(cell, table[table.method == name].itertuples())]) for name in table.method.unique()]
+    return Grid(["Method", *headings], rows)
+
+
+def _cell(row: Any, digits: int = 2, sign: str = "", mark: str = "") -> Cell:
+    interval = "" if math.isnan(row.low) else f"[{row.low:{sign}.{digits}f}, {row.high:{sign}.{digits}f}]"
+    return Cell("n/a" if math.isnan(row.value) else f"{row.value:.{digits}f}", interval, mark)
 
 
 def terminal_table(backtest: Backtest) -> str:
@@ -60,35 +65,21 @@ def terminal_table(backtest: Backtest) -> str:
     names = {name: name for name in backtest.labels}
     key = f"Brackets: {bootstrap.CONFIDENCE:.0%} interval of the difference from qis. * is better than qis, ! worse."
     paragraphs = [
-        [textwrap.fill(summary(backtest), 110)],
-        _lines(results(backtest, names)),
-        [key] if backtest.table.low.notna().any() else [],
-        ["Bias of predicted risk, by kind of portfolio: realised / predicted volatility, which should be 1."],
-        _lines(bias(backtest, names)),
-        remarks(backtest),
+        textwrap.fill(summary(backtest), 110),
+        _text(results(backtest, names)),
+        key if backtest.table.low.notna().any() else "",
+        "Bias of predicted risk, by kind of portfolio: realised / predicted volatility, which should be 1.",
+        _text(bias(backtest, names)),
+        "\n".join(remarks(backtest)),
     ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+    return "\n\n".join(filter(None, paragraphs))
 
 
-def _lines(grid: Grid) -> list[str]:
+def _text(grid: Grid) -> str:
     marks = {"better": " *", "worse": " !", "": "  "}
     lines = [[grid.headings[0], *(heading + "  " for heading in grid.headings[1:])]]
     for name, cells in grid.rows:
         lines.append([name, *(cell.text + marks[cell.mark] for cell in cells)])
         if any(cell.detail for cell in cells):
             lines.append(["", *(cell.detail + "  " for cell in cells)])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return [" ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip() for first, *rest in lines]
-
-
-def _cell(row: Any, measure: Measure) -> Cell:
-    if math.isnan(row.value):
-        return Cell("n/a")
-    digits = measure.digits
-    if row.measure == "volatility" and row.value > 0:  # its size depends on the data's unit and frequency
-        digits = max(0, digits - 1 - math.floor(math.log10(row.value)))
-    return Cell(
-        f"{row.value:.{digits}f}",
-        "" if math.isnan(row.low) else f"[{row.low:+.{digits}f}, {row.high:+.{digits}f}]",
-        row.verdict if row.verdict in ("better", "worse") else "",
-    )
+    return aligned(lines, " ")

@@ -1,7 +1,7 @@
 """Walk forward through a panel of returns, holding each method's minimum-variance portfolio."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,9 @@ from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.finance.backtest import bias, bootstrap
 from corr_pipeline.finance.backtest.book import Book
 from corr_pipeline.finance.backtest.contenders import Contender, Covariance, contenders
-from corr_pipeline.finance.backtest.portfolio import Holding, SingularError, hold_portfolio
+from corr_pipeline.finance.backtest.portfolio import Holding, hold_portfolio
 from corr_pipeline.finance.backtest.result import Backtest
-from corr_pipeline.finance.backtest.windows import WalkSettings, Window, walk
+from corr_pipeline.finance.backtest.windows import WalkSettings, walk
 from corr_pipeline.finance.prices.spacing import spacing
 
 
@@ -73,28 +73,27 @@ def backtest(
         raise CorrPipelineError("Give either model or weights, not both.")
     returns = pd.DataFrame(returns)
     own = None if book is None or returns.columns.has_duplicates else Book(book, returns.columns)
-    market, windows, notes = walk(returns, settings, own.assets if own else None)
+    market, windows, notes = walk(returns, settings, own.assets if own else np.zeros(returns.shape[1], bool))
     weights, model_notes = resolve_model(weights if model is None else model, max(len(w.assets) for w in windows))
-    chosen = {
-        "eigenvectors": None if eigenvectors == "auto" else eigenvectors,
-        "half_life": half_life,
-        "horizon": horizon,
-    }
-    options = {name: value for name, value in chosen.items() if value is not None} | dict(options or {})
-    entrants = contenders(methods, weights, extra or {}, {"horizon": settings.hold} | options, labelled)
-    records = {name: _Record(np.zeros(market.given.shape[1]), settings.cost) for name in entrants}
+    chosen = {"eigenvectors": eigenvectors, "half_life": half_life, "horizon": horizon}
+    options = {name: value for name, value in chosen.items() if value not in (None, "auto")} | dict(options or {})
+    entrants = contenders(methods, weights, {"horizon": settings.hold} | options)
+    for name, function in (extra or {}).items():
+        if name in entrants:
+            raise CorrPipelineError(f"The name {name!r} is taken by a built-in method. Give yours another.")
+        entrants[name] = Contender(name, function, labelled)
+    records = {name: _Record(each, settings, np.zeros(returns.shape[1])) for name, each in entrants.items()}
     index, dates, earned = market.index, as_dates(market.index), []
     for step in (progress or iter)(windows):
         rows = index[step.start - window : step.start]
         past = pd.DataFrame(market.past(step.start, window)[:, step.assets], rows, returns.columns[step.assets])
         future = market.earned[step.start : step.start + hold, step.assets]
         signals = np.random.default_rng([seed, step.start]).standard_normal((len(step.assets), bias.N_SIGNALS))
-        today = None if dates is None else dates[step.start - 1]
-        owned = own.held(today, step.assets) if own else np.zeros(len(step.assets))
-        earned.append(np.nan_to_num(future) @ owned)
-        for name, contender in entrants.items():
-            holding = _try(contender, past, future, signals[step.places], long_only, owned)
-            records[name].enter(holding, step, future, earned[-1] if own else None)
+        owned = own.held(None if dates is None else dates[step.start - 1], step.assets) if own else None
+        if owned is not None:
+            earned.append(np.nan_to_num(future) @ owned)
+        for record in records.values():
+            record.hold(step.assets, past, future, signals[step.places], owned)
 
     held = index[np.concatenate([np.arange(step.start, min(step.start + hold, len(index))) for step in windows])]
     frequency = spacing(index)
@@ -107,8 +106,8 @@ def backtest(
     return Backtest(
         settings=settings,
         labels={name: contender.label for name, contender in entrants.items()},
-        returns=pd.DataFrame({name: np.concatenate(record.returns) for name, record in records.items()}, held),
-        predicted=pd.DataFrame({name: np.concatenate(record.predicted) for name, record in records.items()}, held),
+        returns=pd.DataFrame({name: record.returns for name, record in records.items()}, held),
+        predicted=pd.DataFrame({name: record.predicted for name, record in records.items()}, held),
         n_assets=pd.Series([len(step.assets) for step in windows], starts),
         sums={name: pd.DataFrame(record.sums, starts, dtype=float) for name, record in records.items()},
         failures={
@@ -118,7 +117,7 @@ def backtest(
         },
         rows_per_year=frequency.rows_per_year if frequency else None,
         notes=[*notes, *(own.notes() if own else []), *model_notes],
-        options=dict(options),
+        options=options,
         book_returns=pd.Series(np.concatenate(earned), held) if own else None,
         book_predicted=pd.DataFrame({name: each.book for name, each in records.items()}, held) if own else None,
     )
@@ -128,61 +127,58 @@ def backtest(
 class _Record:
     """One method's results so far. A window in which it failed is NaN, and its reason is in ``faults``."""
 
+    contender: Contender
+    settings: WalkSettings
     weights: Array
-    cost: float
-    returns: list[Array] = field(default_factory=list)
-    predicted: list[Array] = field(default_factory=list)
+    returns: list[float] = field(default_factory=list)
+    predicted: list[float] = field(default_factory=list)
     book: list[float] = field(default_factory=list)
     sums: list[dict[str, Any]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def enter(self, holding: Holding | str, step: Window, future: Array, book_returns: Array | None) -> None:
-        if isinstance(holding, str):
-            self.faults.append(holding)
-            unknown = np.full(len(future), np.nan)
-            scores = dict.fromkeys(bias.PORTFOLIOS, unknown[:, None])
-            holding = Holding(np.full(len(step.assets), np.nan), unknown, np.nan, np.nan, scores, np.nan)
+    def hold(self, assets: np.ndarray, past: pd.DataFrame, future: Array, signals: Array, book: Array | None) -> None:
+        """Estimate from the ``past`` of some assets, and hold the portfolio through their ``future``."""
+        holding, covariance = self._try(past, future, signals)
         weights = np.zeros_like(self.weights)
-        weights[step.assets] = holding.weights
+        weights[assets] = holding.weights
         rebalanced = bool(self.sums)  # buying the first portfolio is not turnover
         turnover = rebalanced * np.abs(weights - self.weights).sum()
-        costs = self.cost * np.nan_to_num(turnover)
+        costs = self.settings.cost * np.nan_to_num(turnover)
         returns = np.r_[holding.returns[0] - costs, holding.returns[1:]]
-        self.sums.append(
-            {
-                "periods": 1,
-                "rows": len(future),
-                "cells": np.isfinite(future).sum(),
-                "returns": returns.sum(),
-                "squares": returns @ returns,
-                **bias.period_sums(holding.scores),
-                "log_likelihood": holding.log_likelihood,
-                "rebalancings": rebalanced,
-                "turnover": turnover,
-                "costs": costs,
-                "leverage": 1 - 2 * np.minimum(weights, 0).sum(),  # exactly 1 without short positions
-            }
-        )
-        if book_returns is not None:
-            self.sums[-1] |= bias.period_sums({"book": book_returns[:, None] / (holding.book_volatility or 1)})
-            self.sums[-1]["book_rows"] = len(future) * (holding.book_volatility > 0)
-            self.book += [holding.book_volatility] * len(future)
-        self.returns.append(returns)
-        self.predicted.append(np.full(len(future), holding.predicted_volatility))
+        sums = {
+            "periods": 1,
+            "rows": len(future),
+            "cells": np.isfinite(future).sum(),
+            "returns": returns.sum(),
+            "squares": returns @ returns,
+            **bias.period_sums(holding.scores),
+            "log_likelihood": holding.log_likelihood,
+            "rebalancings": rebalanced,
+            "turnover": turnover,
+            "costs": costs,
+            "leverage": 1 - 2 * np.minimum(weights, 0).sum(),  # exactly 1 without short positions
+        }
+        if book is not None:
+            volatility = float(np.sqrt(book @ covariance @ book))
+            sums |= bias.period_sums({"book": (np.nan_to_num(future) @ book)[:, None] / (volatility or 1)})
+            sums["book_rows"] = len(future) * (volatility > 0)
+            self.book += [volatility] * len(future)
+        self.sums.append(sums)
+        self.returns += returns.tolist()
+        self.predicted += [holding.predicted_volatility] * len(future)
         self.weights = weights
 
-
-def _try(
-    contender: Contender, past: pd.DataFrame, future: Array, signals: Array, long_only: bool, book: Array
-) -> Holding | str:
-    """Return the method's portfolio, or the reason why it has none."""
-    try:
-        covariance = contender.estimate(past)
-        if covariance.shape != (past.shape[1],) * 2:
-            return "not a matrix of all the assets"
-        holding = hold_portfolio(covariance, np.nanmean(past.to_numpy(), axis=0), future, signals, long_only)
-        return replace(holding, book_volatility=float(np.sqrt(book @ covariance @ book)))
-    except (SingularError, np.linalg.LinAlgError):
-        return "singular"
-    except CorrPipelineError as error:
-        return f"refused ({error})"
+    def _try(self, past: pd.DataFrame, future: Array, signals: Array) -> tuple[Holding, Array]:
+        """Return the method's portfolio and covariance, or else note the fault and return both as NaN."""
+        n_assets, mean = past.shape[1], np.nanmean(past.to_numpy(), axis=0)
+        try:
+            if (covariance := self.contender.estimate(past)).shape == (n_assets, n_assets):
+                return hold_portfolio(covariance, mean, future, signals, self.settings.long_only), covariance
+            self.faults.append("not a matrix of all the assets")
+        except np.linalg.LinAlgError:
+            self.faults.append("singular")
+        except CorrPipelineError as error:
+            self.faults.append(f"refused ({error})")
+        unknown = np.full(len(future), np.nan)
+        scores = dict.fromkeys(bias.PORTFOLIOS, unknown[:, None])
+        return Holding(mean * np.nan, unknown, np.nan, np.nan, scores), np.full((n_assets, n_assets), np.nan)

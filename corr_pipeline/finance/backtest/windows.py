@@ -6,7 +6,6 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from corr_pipeline.cleaning.inputs.checks import constant_series, looks_like_prices
 from corr_pipeline.cleaning.inputs.dates import as_dates
@@ -19,6 +18,11 @@ from corr_pipeline.limits import check_matrix_size, check_shape
 
 MIN_WINDOW = 10
 RECENT_ROWS = 5  # an asset with no return in so many rows has left
+_LEFT_OUT = (
+    "for gaps: {:.3g}. A lower --min-coverage admits more.",
+    "as stale (constant, halted or filled in): {:.3g}.",
+    "as copies of another: {:.3g}.",
+)
 
 
 @dataclass(frozen=True)
@@ -59,15 +63,13 @@ class Window:
         start: the first row that is held.
         assets: the columns that are held, in ascending order.
         places: each of those assets' place in the random draw, which does not depend on the order of the columns.
-        n_gappy, n_stale, n_twins: how many listed assets were left out for gaps, as stale, and as copies of another.
+        left_out: how many listed assets were left out for each reason in ``_LEFT_OUT``.
     """
 
     start: int
-    assets: NDArray[np.intp]
-    places: NDArray[np.intp]
-    n_gappy: int
-    n_stale: int
-    n_twins: int
+    assets: np.ndarray
+    places: np.ndarray
+    left_out: tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -86,23 +88,11 @@ class Market:
 
     def past(self, start: int, window: int) -> Array:
         """Return the ``window`` rows before ``start``, mended with no knowledge of any later row."""
-        return check(_history(self.given[start - window : start]), Stage.VALUES | Stage.ESTIMATE).values
+        rows = self.given[start - window : start]
+        return check(History(rows, unit=unit_of_returns(rows)), Stage.VALUES | Stage.ESTIMATE).values
 
 
-def _history(values: Array, index: pd.Index | None = None, labels: pd.Index | None = None) -> History:
-    return History(values, index, labels, unit=unit_of_returns(values))
-
-
-def _market(panel: pd.DataFrame, notes: list[str]) -> Market:
-    history = check(_history(panel.to_numpy(), panel.index, panel.columns), Stage.ROWS)
-    given, history.keep_moves = history.values, True
-    notes += check(history, Stage.VALUES | Stage.DOUBTS).notes
-    return Market(history.index, given, history.values)
-
-
-def walk(
-    returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray | None = None
-) -> tuple[Market, list[Window], list[str]]:
+def walk(returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray) -> tuple[Market, list[Window], list[str]]:
     """Return the market, the windows that hold a portfolio, and notes on what was mended or left out.
 
     ``first`` marks the columns that are drawn before any other.
@@ -112,24 +102,23 @@ def walk(
     notes = []
     if len(panel) < len(returns):
         notes.append(f"Rows left out because they are all empty or zero: {len(returns) - len(panel):,}.")
-    market = _market(panel, notes)
+    values = panel.to_numpy()
+    history = check(History(values, panel.index, panel.columns, unit=unit_of_returns(values)), Stage.ROWS)
+    given, history.keep_moves = history.values, True
+    notes += check(history, Stage.VALUES | Stage.DOUBTS).notes
+    market = Market(history.index, given, history.values)
     n_rows = len(market.index)
     if n_rows < settings.window + 2:
         raise CorrPipelineError(
             f"A window of {settings.window:,} rows needs at least {settings.window + 2:,}, and the data has "
             f"{n_rows:,} with returns. Give a shorter --window."
         )
-    order = _draw_order(panel.columns, settings.seed)
-    if first is not None:
-        order = np.r_[order[first[order]], order[~first[order]]]
+    # The order is random, and each column's place comes from its label, so that later listings move no other.
+    draws = [hashlib.sha256(f"{settings.seed}:{label}".encode()).hexdigest() for label in panel.columns]
+    order = np.lexsort((draws, ~first))
     windows = [_choose(market, start, order, settings) for start in range(settings.window, n_rows, settings.hold)]
-    gappy, stale, twins = np.mean([(step.n_gappy, step.n_stale, step.n_twins) for step in windows], axis=0)
-    if gappy:
-        notes.append(f"Assets left out per window for gaps: {gappy:.3g}. A lower --min-coverage admits more.")
-    if stale:
-        notes.append(f"Assets left out per window as stale (constant, halted or filled in): {stale:.3g}.")
-    if twins:
-        notes.append(f"Assets left out per window as copies of another: {twins:.3g}.")
+    means = zip(_LEFT_OUT, np.mean([step.left_out for step in windows], axis=0), strict=True)
+    notes += [f"Assets left out per window {reason.format(mean)}" for reason, mean in means if mean]
     if looks_like_prices(market.given):
         notes.append("The data looks like prices, which makes these figures meaningless. Pass returns.")
     usable = [step for step in windows if len(step.assets) >= 2]
@@ -142,7 +131,6 @@ def walk(
 
 
 def _checked(returns: pd.DataFrame) -> pd.DataFrame:
-    returns = pd.DataFrame(returns)
     check_shape(*returns.shape)
     for label, dtype in returns.dtypes.items():
         if not pd.api.types.is_any_real_numeric_dtype(dtype):
@@ -162,12 +150,7 @@ def _checked(returns: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(values, index, returns.columns)
 
 
-def _draw_order(labels: pd.Index, seed: int) -> NDArray[np.intp]:
-    """Put the columns in random order. Each one's place comes from its label, so later listings move no other."""
-    return np.argsort([hashlib.sha256(f"{seed}:{label}".encode()).hexdigest() for label in labels], kind="stable")
-
-
-def _choose(market: Market, start: int, order: NDArray[np.intp], settings: WalkSettings) -> Window:
+def _choose(market: Market, start: int, order: np.ndarray, settings: WalkSettings) -> Window:
     """Choose the first assets in ``order`` that are listed, observed enough and traded before ``start``."""
 
     def is_listed_and_covered(returns: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -184,11 +167,5 @@ def _choose(market: Market, start: int, order: NDArray[np.intp], settings: WalkS
     for asset in order[eligible[order]]:
         distinct.setdefault(past[:, asset].tobytes(), asset)
     drawn = np.fromiter(distinct.values(), np.intp)[: settings.max_assets]
-    return Window(
-        start=start,
-        assets=np.sort(drawn),
-        places=np.argsort(drawn),
-        n_gappy=int((listed & ~covered).sum()),
-        n_stale=int((listed & covered & ~traded).sum()),
-        n_twins=int(eligible.sum()) - len(distinct),
-    )
+    left_out = (listed & ~covered).sum(), (listed & covered & ~traded).sum(), eligible.sum() - len(distinct)
+    return Window(start, np.sort(drawn), np.argsort(drawn), left_out)

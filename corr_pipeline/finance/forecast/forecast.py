@@ -27,10 +27,6 @@ from corr_pipeline.phrases import counted
 FORECAST_SHARE = 0.5
 
 
-def forecast_recipe(recipe: Recipe) -> Recipe:
-    return replace(recipe, largest_correction=FORECAST_SHARE)
-
-
 def recent_rows(table: Table, recipe: Recipe, choices: Choices, notes: Notes) -> tuple[Table, Preparation]:
     """Return the rows that a forecast uses, and the constants that suit their spacing."""
     values, index, labels = table
@@ -53,16 +49,14 @@ def observe_returns(
     """Prepare T x N returns as the forecast networks expect them, in use and in training alike."""
     dependence = find_dependence(returns, recipe, choices, notes)
     prepared = prepare(returns, preparation, [each.members for each in classes or asset_classes(returns)])
-    observed = observe(
-        prepared.values, recipe, choices, notes, Prepared(prepared.weights, prepared.rescaling, dependence)
-    )
-    return observed._replace(location=np.nanmean(returns, axis=0))
+    reading = Prepared(prepared.weights, prepared.rescaling, dependence)
+    return observe(prepared.values, recipe, choices, notes, reading)._replace(location=np.nanmean(returns, axis=0))
 
 
 def forecast(table: Table, recipe: Recipe, choices: Choices, notes: Notes) -> CleanedMatrix:
     """Forecast the covariance of one row, on average over the horizon, from a table of returns in time order."""
     table, preparation = recent_rows(table, recipe, choices, notes)
-    panel, recipe = check_panel(table, notes), forecast_recipe(recipe)
+    panel, recipe = check_panel(table, notes), replace(recipe, largest_correction=FORECAST_SHARE)
     returns, horizon = panel.values, horizon_for(panel.index, choices.horizon)
     notes.add(
         f"This is a forecast for the coming {counted(horizon, 'row')}: recent rows count more, and jumps less. "
@@ -91,11 +85,10 @@ def forecast(table: Table, recipe: Recipe, choices: Choices, notes: Notes) -> Cl
 
 
 class _Forecasting(Cleaning):
-    """A cleaning of the past that ends with the named ``steps``: ``ahead`` takes its matrix to the coming one."""
+    """Gives a result its ``sample``, ``matrix`` and ``acted``: those of ``past``, taken ``ahead`` in some ``steps``."""
 
     def __init__(self, past: Cleaning, ahead: Callable[[Matrix], Updated], steps: list[str]) -> None:
-        vars(self).update(vars(past), _matrix=None)
-        self._past, self._ahead, self._steps = past, ahead, steps
+        self.sample, self._past, self._ahead, self._steps = past.sample, past, ahead, steps
 
     def _run(self) -> Matrix:
         covariance = self._ahead(self._past.matrix)

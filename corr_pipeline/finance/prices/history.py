@@ -34,8 +34,8 @@ class History:
     """
 
     values: Array
-    index: Any
-    labels: Any
+    index: Any = None
+    labels: Any = None
     holds: str = "returns"
     unit: float = 1.0
     keep_moves: bool = False
@@ -57,6 +57,14 @@ class History:
             return f"row {row}"
         label = str(self.index[row])
         return f"row {label[:40]!r}" if self.dates is None else label.removesuffix(" 00:00:00")
+
+    def place(self, row: Position, column: Position) -> str:
+        """Name a cell."""
+        return f"{self.series(column)} on {self.date(row)}"
+
+    def onsets(self, cells: np.ndarray) -> list[str]:
+        """Name each series in which a mask marks any cell, with the first such row."""
+        return [f"{self.series(k)} from {self.date(cells[:, k].argmax())}" for k in np.flatnonzero(cells.any(axis=0))]
 
     def note(self, finding: str, places: Iterable[str], rest: str = "", *, remedy: str | None = None) -> None:
         """Add a warning that lists the places where a fault was found, unless there are none.

@@ -59,10 +59,7 @@ def _check_spans(history: History) -> int:
     counts[:, slow] = 0
     history.note(
         "Kept a return that spans a long gap in the prices",
-        (
-            f"{history.series(column)} on {history.date(row)} ({counts[row, column]} rows)"
-            for row, column in np.argwhere(counts >= long_gaps.LONG_SPAN)
-        ),
+        (f"{history.place(*cell)} ({counts[*cell]} rows)" for cell in np.argwhere(counts >= long_gaps.LONG_SPAN)),
         "Cleaning leaves it out if it is too large for one row.",
         remedy=FILL_THE_GAP,
     )

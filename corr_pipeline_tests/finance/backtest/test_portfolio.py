@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from corr_pipeline.finance.backtest.portfolio import SingularError, hold_portfolio
+from corr_pipeline.finance.backtest.portfolio import hold_portfolio
 from corr_pipeline_tests.finance.backtest.simulated import panel
 
 
@@ -39,7 +39,7 @@ def test_a_missing_return_earns_nothing_and_is_not_in_the_likelihood(covariance)
 @pytest.mark.parametrize("seed", range(20))
 def test_a_sample_matrix_at_t_equal_n_is_singular_even_where_cholesky_passes(seed):
     x = np.random.default_rng(seed).standard_normal((10, 10))
-    with pytest.raises(SingularError):
+    with pytest.raises(np.linalg.LinAlgError):
         hold_portfolio(np.cov(x.T), np.zeros(10), x, np.eye(10))
 
 

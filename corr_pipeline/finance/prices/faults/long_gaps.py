@@ -45,7 +45,7 @@ def check(history: History) -> None:
         for start, stop in unlikely_runs(np.isnan(returns), LONG_SPAN - 1, len(returns)):
             if start > 0 and stop < len(returns) and abs(returns[stop]) > limit:
                 outsized[rows[stop], column] = True
-                places.append(f"{history.series(column)} on {history.date(rows[stop])} ({stop - start + 1} rows)")
+                places.append(f"{history.place(rows[stop], column)} ({stop - start + 1} rows)")
     history.note(
         "Left out of the estimate a large return that follows a long gap, and so spans many rows",
         places,
@@ -58,10 +58,7 @@ def set_aside_slow_series(history: History, spanning: np.ndarray) -> None:
     """Turn into gaps the returns that a T x N mask marks, in series that are priced less often than the rest."""
     history.note(
         "Left out the returns that span several rows in series that are priced less often than the others",
-        (
-            f"{history.series(column)} from {history.date(spanning[:, column].argmax())}"
-            for column in np.flatnonzero(spanning.any(axis=0))
-        ),
+        history.onsets(spanning),
         "To use them, put all the prices on the slower dates, as prices.resample('ME').last() does for months.",
     )
     history.blank(spanning)

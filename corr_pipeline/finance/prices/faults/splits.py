@@ -43,7 +43,7 @@ def _note_splits(history: History, ratios: Sequence[tuple[int, int]], least_devi
         readings = history.log_moves(returns)
         large = np.abs(returns) > max(SMALLEST_JUMP, least_deviations * deviation) * history.unit
         for row in np.flatnonzero(large & (returns != TOTAL_LOSS * history.unit)).tolist():
-            place = f"{history.series(column)} on {history.date(row)}"
+            place = history.place(row, column)
             misses = np.nanmin(np.abs([logs[row] - log_moves for logs in readings.values()]), axis=0)
             close = misses.min() < np.clip(3 * deviation, 0.01, 0.09)
             if close and _is_calm_around(returns / history.unit, row, deviation) and _is_alone(history, row):

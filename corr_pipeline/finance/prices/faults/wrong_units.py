@@ -27,7 +27,7 @@ def check(history: History) -> None:
                 if abs(returns[row]) > 0.4 * history.unit:  # or it was the way back from the last spike
                     returns[row : row + 2] = np.nan, _as_return(rest[row], reading) * history.unit
                     mended[column] = returns
-                    dropped.append(f"{history.series(column)} on {history.date(row)}")
+                    dropped.append(history.place(row, column))
     history.note(
         "A price jumps by a power of ten, which was taken for a change of unit and divided out",
         rescaled,

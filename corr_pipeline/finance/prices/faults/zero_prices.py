@@ -27,14 +27,8 @@ def check_prices(history: History) -> None:
     falls[-1] = falls[falls.sum(axis=1) > max(1, values.shape[1] / 4)] = False
     faulty &= ~falls
     blanks = faulty & ~np.logical_or.accumulate(falls)
-    history.note(
-        f"Took {counted(blanks.sum(), 'price')} of zero, less or infinity as missing",
-        (
-            f"{history.series(column)} from {history.date(blanks[:, column].argmax())}"
-            for column in np.flatnonzero(blanks.any(axis=0))
-        ),
-        remedy=CHECK_THE_SOURCE,
-    )
+    finding = f"Took {counted(blanks.sum(), 'price')} of zero, less or infinity as missing"
+    history.note(finding, history.onsets(blanks), remedy=CHECK_THE_SOURCE)
     history.blank(faulty)
 
 
@@ -46,11 +40,10 @@ def check_returns(history: History) -> None:
     final, passing = [], []
     for row, column in np.argwhere(lost):
         later = history.values[row + 1 :, column]
-        place = f"{history.series(column)} on {history.date(row)}"
         if not moves(later).any():
-            final.append(place)
+            final.append(history.place(row, column))
         elif np.isnan(later[0]):  # the return from a price of zero is infinite, and so has become a gap
-            passing.append(place)
+            passing.append(history.place(row, column))
             continue
         lost[row, column] = False
     history.note(
