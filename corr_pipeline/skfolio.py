@@ -31,10 +31,8 @@ class SkfolioCovariance(DenoisedCovariance, BaseCovariance):
         super().fit(X, y, sample_weight, confounds)
         kept, covariance = self.support_, self.covariance_
         if not kept.all() and kept.any():
-            block, mix = (
-                covariance[np.ix_(kept, kept)],
-                np.where(kept[:, None], np.eye(len(kept))[:, kept], 1 / kept.sum()),
-            )
+            block = covariance[np.ix_(kept, kept)]
+            mix = np.where(kept[:, None], np.eye(len(kept))[:, kept], 1 / kept.sum())
             covariance[:] = mix @ block @ mix.T + np.diag(~kept * block.diagonal().max())
         absent = ~kept & (pd.DataFrame(X).isna().any().to_numpy() | ~kept.any())
         covariance[absent] = covariance[:, absent] = np.nan

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
 
+from corr_pipeline import __version__
 from corr_pipeline.cli.arguments import LIBRARY_COMMANDS, PIPELINE_COMMANDS
 from corr_pipeline.errors import CorrPipelineError
 
@@ -19,23 +19,12 @@ _PIPELINE_PACKAGES = ("dagster", "mlflow", "torch")  # the light install, corr-p
 _REMEDY = "For the complete install, run this in a clone: pip uninstall corr-pipeline-skinny && pip install ."
 
 
-class _ShowVersion(argparse.Action):
-    """Unlike argparse's own action, this looks the version up only when it is asked for."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import PackageNotFoundError, version
-
-        for distribution in ("corr-pipeline", "corr-pipeline-skinny"):
-            with suppress(PackageNotFoundError):
-                print(f"{parser.prog} {version(distribution)}")
-                parser.exit()
-        parser.exit(2, f"{parser.prog}: the package is not installed, so it has no version.\n")
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. A fault that the user can mend prints one message and exits 2."""
     parser = argparse.ArgumentParser(prog="corr-pipeline", description="Clean noisy correlation matrices.")
-    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
+    )
     subparsers = parser.add_subparsers(title="commands", dest="command", required=True)
     missing = next((package for package in _PIPELINE_PACKAGES if not _is_installed(package)), None)
     parser.epilog = _REMEDY if missing else None

@@ -28,7 +28,7 @@ def run(args: Namespace) -> None:
         found = {"version": _JSON_VERSION, "methods": table.to_dict("index"), "notes": [*loaded.notes, *notes]}
         print(json.dumps(found, indent=2))
         return
-    held_out = HeldOut.of(table, table.index[0])
+    held_out = HeldOut(table, table.index[0])
     print(held_out.as_text())
     if table.index[0] != "linear":
         print(f"\n{held_out.finding}")
@@ -46,7 +46,7 @@ def for_report(loaded: Loaded, args: Namespace) -> HeldOut | str:
         table = cross_validate_quietly(loaded.table, methods, **_options(loaded, args), most=_MOST_FOR_A_REPORT)
     except CorrPipelineError as error:  # such as for too few rows, or a model of one size
         return str(error)
-    return HeldOut.of(table, methods[0])
+    return HeldOut(table, methods[0])
 
 
 def _options(loaded: Loaded, args: Namespace) -> dict[str, Any]:

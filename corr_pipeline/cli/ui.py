@@ -7,9 +7,7 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -29,12 +27,14 @@ _START_SECONDS = 300
 _STOP_SECONDS = 20
 
 
-@dataclass(frozen=True)
 class _Server:
-    name: str
-    port: int
-    process: subprocess.Popen
-    log: Path
+    """A server in a process of its own, which starts at once and writes to a log."""
+
+    def __init__(self, name: str, port: int, command: list[str]) -> None:
+        self.name, self.port, self.log = name, port, dagster_home() / f"{name.lower()}-ui.log"
+        arguments = [sys.executable, "-m", *command, "--host", _HOST, "--port", str(port)]
+        with self.log.open("wb") as output:
+            self.process = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
 
     def check(self) -> None:
         if self.process.poll() is not None:
@@ -54,6 +54,19 @@ class _Server:
             connection.request("GET", "/")
             return connection.getresponse().status == 200
         return False
+
+    def close(self) -> None:
+        """Ask the server to stop, then kill whatever is left of it and of the processes it started."""
+        with suppress(psutil.NoSuchProcess):
+            server = psutil.Process(self.process.pid)
+            family = [server, *server.children(recursive=True)]
+            server.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_STOP_SECONDS)
+            for member in family:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        self.process.wait()
 
 
 def run(args: Namespace) -> None:
@@ -81,7 +94,7 @@ def run(args: Namespace) -> None:
             signal.signal(getattr(signal, name), _interrupt)
 
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        servers = [stack.enter_context(_serve(name, *command, dagster_home())) for name, command in commands.items()]
+        servers = [stack.enter_context(closing(_Server(name, *command))) for name, command in commands.items()]
         for server in servers:
             server.wait_until_up()
         print(f"Dagster: http://{_HOST}:{port}\nMLflow:  {runs}", flush=True)
@@ -113,33 +126,3 @@ def _choose_port(asked: int | None, usual: int, option: str, taken: int | None =
             if port not in (0, taken):
                 return port
     raise CorrPipelineError(f"Port {usual if asked is None else asked} is not free. Choose another with {option}.")
-
-
-@contextmanager
-def _serve(name: str, port: int, command: list[str], logs: Path) -> Iterator[_Server]:
-    log = logs / f"{name.lower()}-ui.log"
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            [sys.executable, "-m", *command, "--host", _HOST, "--port", str(port)],
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        )
-    try:
-        yield _Server(name, port, process, log)
-    finally:
-        _stop(process)
-
-
-def _stop(process: subprocess.Popen) -> None:
-    """Ask a server to stop, then kill whatever is left of it and of the processes it started."""
-    with suppress(psutil.NoSuchProcess):
-        server = psutil.Process(process.pid)
-        family = [server, *server.children(recursive=True)]
-        server.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(_STOP_SECONDS)
-        for member in family:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
-    process.wait()

@@ -1,7 +1,7 @@
 """Estimates over a rolling window."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -55,20 +55,19 @@ def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -
         for line in lines:
             warnings.warn(line, DataWarning, stacklevel=2)
     table: Any = values if labels is None else pd.DataFrame(values, index, labels, copy=False).iloc
-    stops = range(len(values), window - 1, -step)[::-1]
-    windows = ((stop - 1 if index is None else index[stop - 1], table[stop - window : stop]) for stop in stops)
-    return _clean_each(windows, options)
 
+    def estimates() -> Iterator[tuple[Any, Cleaned]]:  # apart, so that the checks above run at the call
+        warned = False
+        for stop in reversed(range(len(values), window - 1, -step)):
+            end = stop - 1 if index is None else index[stop - 1]
+            where = f"In the window that ends at {str(end).removesuffix(' 00:00:00')}"
+            try:
+                cleaned = clean_quietly(table[stop - window : stop], **options)
+            except CorrPipelineError as error:
+                raise CorrPipelineError(f"{where}: {error}") from error
+            if not warned and (lines := " ".join(cautions(cleaned.notes))):
+                warnings.warn(f"{where}: {lines} For later windows, see their notes.", DataWarning, stacklevel=2)
+                warned = True
+            yield end, cleaned
 
-def _clean_each(windows: Iterable[tuple[Any, Any]], options: dict[str, Any]) -> Iterator[tuple[Any, Cleaned]]:
-    warned = False
-    for end, rows in windows:
-        where = f"In the window that ends at {str(end).removesuffix(' 00:00:00')}"
-        try:
-            cleaned = clean_quietly(rows, **options)
-        except CorrPipelineError as error:
-            raise CorrPipelineError(f"{where}: {error}") from error
-        if not warned and (lines := cautions(cleaned.notes)):
-            warnings.warn(f"{where}: {' '.join(lines)} For later windows, see their notes.", DataWarning, stacklevel=2)
-            warned = True
-        yield end, cleaned
+    return estimates()

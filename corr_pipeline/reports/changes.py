@@ -1,6 +1,5 @@
 """What a cleaning changed, in numbers and in plain sentences. The report and the notebook view share them."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -40,29 +39,21 @@ class Pair(NamedTuple):
     positions: np.ndarray
 
 
-@dataclass(frozen=True)
 class Changes:
-    """How the correlations of ``n_compared`` of the ``n_features`` series moved. ``pairs`` moved the most."""
+    """How the correlations of ``n_compared`` of at least two series moved. ``pairs`` moved the most."""
 
-    n_features: int
-    n_compared: int
-    mean_before: float
-    mean_after: float
-    mean_move: float
-    pairs: list[Pair]
-
-    @classmethod
-    def of(cls, cleaned: CleanedMatrix) -> "Changes":
-        """Compare the two matrices of at least two series."""
+    def __init__(self, cleaned: CleanedMatrix) -> None:
         positions = evenly_spaced(len(cleaned.kept), MOST_COMPARED)
+        self.n_features, self.n_compared = len(cleaned.kept), len(positions)
         upper = np.triu_indices(len(positions), 1)
         before, after = (form.dense(positions)[upper] for form in (cleaned._sample(), cleaned._form))
-        moves, pairs = np.abs(after - before), []
+        moves = np.abs(after - before)
+        self.mean_before, self.mean_after, self.mean_move = before.mean(), after.mean(), moves.mean()
+        self.pairs = []
         largest = np.argpartition(-moves, min(_N_PAIRS, len(moves)) - 1)[:_N_PAIRS]
         for k in sorted(largest[moves[largest] >= 0.0005], key=lambda k: -moves[k]):
             both = positions[[upper[0][k], upper[1][k]]]
-            pairs.append(Pair(" and ".join(series_names(cleaned, both)), before[k], after[k], both))
-        return cls(len(cleaned.kept), len(positions), before.mean(), after.mean(), moves.mean(), pairs)
+            self.pairs.append(Pair(" and ".join(series_names(cleaned, both)), before[k], after[k], both))
 
     def sentences(self) -> list[str]:
         lines = [

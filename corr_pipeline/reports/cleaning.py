@@ -6,16 +6,22 @@ import numpy as np
 
 from corr_pipeline.cleaning.decomposition import rounding_level
 from corr_pipeline.cleaning.result import CleanedMatrix
+from corr_pipeline.cleaning.uncertainty.edges import LEVEL, find_links
+from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty
+from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.risk import Risk
-from corr_pipeline.reports import changes, links, risk
+from corr_pipeline.reports import changes, risk
 from corr_pipeline.reports import cleaning_figures as figures
 from corr_pipeline.reports.advice import sort_notes, without_folders
+from corr_pipeline.reports.changes import MOST_COMPARED, Changes, decimal, series_names
 from corr_pipeline.reports.held_out import HeldOut
 from corr_pipeline.reports.page import Cell, Grid, render
 
 _MOST_DRAWN = 400  # series in a heat map: about one a pixel
 _MOST_DECOMPOSED = 1500  # series for which two more decompositions take about a second
+_MOST_LINKED = 90  # series in the figure of the direct links
+_FDR, _N_LISTED = 0.05, 10
 
 
 def cleaning_page(
@@ -27,16 +33,16 @@ def cleaning_page(
 ) -> str:
     """Return one self-contained HTML page. ``source`` names the data. No N x N array is built for a large N."""
     n_features = len(cleaned.kept)
-    noise = figures.Noise.of(cleaned.sample_eigenvalues, cleaned.effective_n_samples)
+    noise = figures.Noise(cleaned.sample_eigenvalues, cleaned.effective_n_samples)
     values = {}
     if n_features > 1:
         labels, before, after = _clustered(cleaned)
-        moved = changes.Changes.of(cleaned)
+        moved = Changes(cleaned)
         values = {
             "opening": changes.what_was_done(cleaned),
             "findings": moved.sentences() + changes.how_much_is_known(cleaned),
-            "pairs": links.moved_pairs(cleaned, moved),
-            "links": links.network(cleaned),
+            "pairs": _moved_pairs(cleaned, moved),
+            "links": _network(cleaned),
             "order": labels,
             "spectrum": figures.spectrum(cleaned),
             "histogram": figures.histogram(noise),
@@ -65,7 +71,7 @@ def _clustered(cleaned: CleanedMatrix) -> tuple[list[str], Array, Array]:
     positions = changes.evenly_spaced(len(cleaned.kept), _MOST_DRAWN)
     before, after = cleaned._sample().dense(positions=positions), cleaned._form.dense(positions=positions)
     order = figures.similar_side_by_side(np.sqrt(np.maximum(1 - after, 0)))
-    return changes.series_names(cleaned, positions[order]), before[np.ix_(order, order)], after[np.ix_(order, order)]
+    return series_names(cleaned, positions[order]), before[np.ix_(order, order)], after[np.ix_(order, order)]
 
 
 def _conditioning(cleaned: CleanedMatrix) -> Grid:
@@ -82,3 +88,55 @@ def _conditioning(cleaned: CleanedMatrix) -> Grid:
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
+
+
+def _interval(low: float, high: float) -> Cell:
+    return Cell(f"{decimal(low)} to {decimal(high)}")
+
+
+def _moved_pairs(cleaned: CleanedMatrix, moved: Changes) -> Grid:
+    """Return the table of the pairs that moved most, with their intervals if the result has any."""
+    headings = ["Pairs that moved most", "Sample", "Cleaned", "Change"]
+    rows = [(names, [Cell(decimal(value)) for value in (old, new, new - old)]) for names, old, new, _ in moved.pairs]
+    try:
+        uncertainty = Uncertainty.of(cleaned, partial=False)
+    except CorrPipelineError:
+        return Grid(headings, rows)
+    for pair, (_, cells) in zip(moved.pairs, rows, strict=True):
+        judged = uncertainty.judge(pair.positions[:1], pair.positions[1:], LEVEL)
+        cells.append(_interval(*judged.low, *judged.high))
+    return Grid([*headings, f"{LEVEL:.0%} interval"], rows)
+
+
+def _network(cleaned: CleanedMatrix) -> dict[str, Any]:
+    """Return what the template shows of the direct links, or the ``reason`` why it shows none."""
+    if len(cleaned.kept) > MOST_COMPARED:
+        return {"reason": f"With over {MOST_COMPARED:,} series they are slow to find. --edges OUT writes them."}
+    try:
+        links = find_links(cleaned, _FDR, partial=True)
+    except CorrPipelineError as error:
+        return {"reason": str(error)}
+    if not len(links["first"]):
+        return {"reason": f"None was found at a false discovery rate of {_FDR:.0%}. More rows may show some."}
+    ends, rows = np.column_stack([links["first"], links["second"]]), []
+    strongest = np.argsort(-np.abs(links["estimate"]))
+    for k in strongest[:_N_LISTED]:
+        q_value = Cell(f"{links['q_value'][k]:.3f}" if links["q_value"][k] >= 0.001 else "under 0.001")
+        cells = [Cell(decimal(links["estimate"][k])), _interval(links["low"][k], links["high"][k]), q_value]
+        rows.append((" and ".join(series_names(cleaned, ends[k])), cells))
+    drawn = np.array([*dict.fromkeys(ends[strongest].flat)][:_MOST_LINKED])
+    places = np.full(len(cleaned.kept), -1)
+    places[drawn] = np.arange(len(drawn))
+    among, strength = (places[ends] >= 0).all(axis=1), np.zeros((len(drawn), len(drawn)))
+    strength[*places[ends[among]].T] = links["estimate"][among]
+    strength += strength.T
+    order = figures.similar_side_by_side(1 - np.abs(strength))
+    labels = series_names(cleaned, drawn[order])
+    return {
+        "fdr": f"{_FDR:.0%}",
+        "count": len(ends),
+        "n_linked": len(np.unique(ends)),
+        "labels": labels,
+        "table": Grid(["Strongest links", "Partial correlation", f"{LEVEL:.0%} interval", "q value"], rows),
+        "figure": figures.circle(labels, strength[np.ix_(order, order)]),
+    }

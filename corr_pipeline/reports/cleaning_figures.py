@@ -1,7 +1,5 @@
 """The figures of one cleaning."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -22,31 +20,15 @@ _NARROW = 6  # inches, at which a figure's text is still legible on a phone
 _LINK_COLOURS = {"Positive": "#b2182b", "Negative": "#2166ac"}  # as in the heat maps
 
 
-@dataclass(frozen=True)
 class Noise:
-    """Sample eigenvalues beside the Marchenko–Pastur law, which is what independent series would give."""
+    """The sample eigenvalues that are not zero, beside the Marchenko–Pastur law, which independent series follow."""
 
-    values: Array  # those that are not zero
-    n_features: int
-    q: float
-
-    @classmethod
-    def of(cls, eigenvalues: Array, n_samples: float) -> "Noise":
-        n_features = len(eigenvalues)
-        return cls(eigenvalues[eigenvalues > rounding_level(eigenvalues)], n_features, n_features / (n_samples - 1))
-
-    @property
-    def edge(self) -> float:
-        return (1 + self.q**0.5) ** 2
-
-    @property
-    def n_above(self) -> int:
-        return int(np.sum(self.values > self.edge))
-
-    @property
-    def bulk_share(self) -> float:
-        """The share of the variance that the eigenvalues above the edge leave."""
-        return float(self.values[self.values <= self.edge].sum() / self.values.sum())
+    def __init__(self, eigenvalues: Array, n_samples: float) -> None:
+        self.values = eigenvalues[eigenvalues > rounding_level(eigenvalues)]
+        self.n_features, self.q = len(eigenvalues), len(eigenvalues) / (n_samples - 1)
+        self.edge = (1 + self.q**0.5) ** 2
+        self.n_above = int(np.sum(self.values > self.edge))
+        self.bulk_share = float(self.values[self.values <= self.edge].sum() / self.values.sum())  # of the variance
 
     def density(self, x: Array, variance: float = 1.0) -> Array:
         """Of the eigenvalues that are not zero, which for q > 1 are 1 / q of them all."""

@@ -1,7 +1,5 @@
 """The table of ``cross_validate`` in words, for a cleaning's page and for the terminal."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
 from corr_pipeline.estimators import METHODS
@@ -15,17 +13,10 @@ _FINDINGS = {
 }
 
 
-@dataclass(frozen=True)
 class HeldOut:
     """What a table of losses says of one of its methods."""
 
-    finding: str
-    lost: bool
-    grid: Grid
-    notes: list[str]
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, method: str) -> "HeldOut":
+    def __init__(self, table: pd.DataFrame, method: str) -> None:
         rows = []
         for name, row in table.iterrows():
             difference = Cell(_figure(row.difference, row.difference_error, "+"), mark=row.verdict)
@@ -33,9 +24,9 @@ class HeldOut:
             loss = Cell(_figure(row.loss, row.standard_error))
             rows.append((f"{METHODS[str(name)].label} ({name})", [loss, *compared]))
         own = table.loc[method]
-        finding = _FINDINGS[own.verdict].format(method=method, size=_figure(abs(own.difference), own.difference_error))
-        grid = Grid(["Method", "Loss", "Less linear's", "Against linear"], rows)
-        return cls(finding, own.verdict == "worse", grid, table.attrs["notes"])
+        size = _figure(abs(own.difference), own.difference_error)
+        self.finding, self.lost = _FINDINGS[own.verdict].format(method=method, size=size), own.verdict == "worse"
+        self.grid, self.notes = Grid(["Method", "Loss", "Less linear's", "Against linear"], rows), table.attrs["notes"]
 
     def as_text(self) -> str:
         lines = [self.grid.headings, *([label, *(cell.text for cell in cells)] for label, cells in self.grid.rows)]

@@ -27,7 +27,7 @@ def cleaned_html(cleaned: CleanedMatrix) -> str:
     if n_features > 1:
         sentences = how_much_is_known(cleaned)
     if 1 < n_features <= _MOST_COMPUTED:
-        sentences = Changes.of(cleaned).sentences() + sentences
+        sentences = Changes(cleaned).sentences() + sentences
         positions = np.arange(min(n_features, _MOST_SHOWN))
         names = series_names(cleaned, positions)
         corner = [[(f"{value:z.2f}", _shade(value)) for value in row] for row in cleaned._form.dense(positions)]

@@ -1,9 +1,9 @@
 import subprocess
 import sys
-from importlib import metadata
 
 import pytest
 
+from corr_pipeline import __version__
 from corr_pipeline.cli import main
 
 LIGHT = """
@@ -14,17 +14,10 @@ sys.exit(main(sys.argv[1:]))
 """
 
 
-@pytest.mark.parametrize("installed", ["corr-pipeline", "corr-pipeline-skinny"])
-def test_the_version_is_that_of_whichever_distribution_is_installed(installed, monkeypatch, capsys):
-    def version(name):
-        if name != installed:
-            raise metadata.PackageNotFoundError(name)
-        return "1.2.3"
-
-    monkeypatch.setattr(metadata, "version", version)
+def test_the_version_is_the_one_that_both_distributions_read(capsys):
     with pytest.raises(SystemExit) as ended:
         main(["--version"])
-    assert ended.value.code == 0 and capsys.readouterr().out == "corr-pipeline 1.2.3\n"
+    assert ended.value.code == 0 and capsys.readouterr().out == f"corr-pipeline {__version__}\n"
 
 
 @pytest.mark.parametrize(

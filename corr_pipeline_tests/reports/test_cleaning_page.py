@@ -64,7 +64,7 @@ def test_clustering_puts_a_group_side_by_side():
 @pytest.mark.parametrize("n_samples", [600, 100])
 def test_the_marchenko_pastur_curve_fits_pure_noise(n_samples):
     values = np.linalg.eigvalsh(np.corrcoef(np.random.default_rng(0).standard_normal((200, n_samples))))
-    noise = Noise.of(values, n_samples)
+    noise = Noise(values, n_samples)
     for x in (1, 2, noise.edge):
         below, _ = integrate.quad(noise.density, (1 - noise.q**0.5) ** 2, x)
         assert np.sum(noise.values < x) == pytest.approx(200 * below, abs=3)
@@ -87,11 +87,11 @@ def test_the_page_opens_with_what_changed(eigenvectors, said):
     assert "All 60 rows count as independent" in opening
 
 
-def test_the_changes_are_those_of_the_full_matrices_across_strips_and_with_gaps():
+def test_the_changes_are_those_of_the_full_matrices_with_gaps():
     values = panel(30, 800).to_numpy(copy=True)
     values[:5, :40] = np.nan
     cleaned = cp.clean(values, method="linear")
-    changes, upper = Changes.of(cleaned), np.triu_indices(800, 1)
+    changes, upper = Changes(cleaned), np.triu_indices(800, 1)
     moves = np.abs(cleaned.correlation - cleaned.sample_correlation)[upper]
     assert changes.mean_move == pytest.approx(moves.mean())
     assert [pair.names for pair in changes.pairs] == [

@@ -9,18 +9,26 @@ from collections.abc import Mapping
 import numpy as np
 
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.finance.backtest.measures import deviation
+from corr_pipeline.finance.backtest.measures import Measure
 
 N_SIGNALS = 10  # random portfolios of each kind, in each period
 
-# Each kind of portfolio, with its heading and its explanation.
+
+def _kind(prefix: str, label: str, meaning: str, count: str = "rows") -> Measure:
+    return Measure(label, meaning, (f"{prefix}scores", f"{prefix}score_squares", count))
+
+
+# The sums of the portfolio that is held have no prefix, since they also give the main table's ratio.
 PORTFOLIOS = {
-    "minimum_variance": ("Minimum variance", "The portfolio that is held, before costs."),
-    "optimised_signal": ("Optimised signal", "The best mean-variance portfolios for random expected returns."),
-    "equal_weight": ("Equal weight", "The same weight in every asset."),
-    "random": ("Random long-short", "Random weights that sum to zero."),
+    "minimum_variance": _kind("", "Minimum variance", "The portfolio that is held, before costs."),
+    "optimised_signal": _kind(
+        "optimised_signal_", "Optimised signal", "The best mean-variance portfolios for random expected returns."
+    ),
+    "equal_weight": _kind("equal_weight_", "Equal weight", "The same weight in every asset."),
+    "random": _kind("random_", "Random long-short", "Random weights that sum to zero."),
 }
-KINDS = PORTFOLIOS | {"book": ("Your book", "The weights that you gave, in the periods in which they hold anything.")}
+_BOOK = "The weights that you gave, in the periods in which they hold anything."
+KINDS = PORTFOLIOS | {"book": _kind("book_", "Your book", _BOOK, "book_rows")}
 
 
 def period_sums(scores: Mapping[str, Array]) -> dict[str, float]:
@@ -28,20 +36,5 @@ def period_sums(scores: Mapping[str, Array]) -> dict[str, float]:
     return {
         name: float(np.sum(values**power) / values.shape[1])
         for kind, values in scores.items()
-        for power, name in enumerate(_sum_names(kind), start=1)
-    }
-
-
-def _sum_names(kind: str) -> list[str]:
-    """Name a kind's sum and sum of squares. Those of the portfolio that is held also give the main table's ratio."""
-    prefix = "" if kind == "minimum_variance" else f"{kind}_"
-    return [f"{prefix}scores", f"{prefix}score_squares"]
-
-
-def by_kind(totals: Mapping[str, Array]) -> dict[str, Array]:
-    """Return the bias for each kind of portfolio, from a method's ``bootstrap.totals``."""
-    return {
-        kind: deviation(*(totals[name] for name in _sum_names(kind)), totals["book_rows" if kind == "book" else "rows"])
-        for kind in KINDS
-        if _sum_names(kind)[0] in totals  # release 0.1.0 kept only the first
+        for power, name in enumerate(KINDS[kind].sums[:2], start=1)
     }

@@ -1,14 +1,12 @@
 """The page of ``corr-pipeline backtest --report``."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from corr_pipeline.finance.backtest import bootstrap, text
-from corr_pipeline.finance.backtest.bias import KINDS, N_SIGNALS
+from corr_pipeline.finance.backtest.bias import N_SIGNALS
 from corr_pipeline.finance.backtest.result import REFERENCE, Backtest
 from corr_pipeline.reports.advice import without_folders
 from corr_pipeline.reports.canvas import colour, literal, panels, png, shared_legend
@@ -27,15 +25,13 @@ def backtest_page(backtest: Backtest, source: str) -> str:
     return render(
         "finance/backtest/page.html",
         f"Backtest of {without_folders(source)}",
+        backtest=backtest,
         summary=text.summary(backtest),
         remarks=[without_folders(remark) for remark in text.remarks(backtest)],
-        results=text.results(backtest, backtest.labels),
+        results=text.grid(table, backtest.measures, backtest.labels),
         verdicts=volatility.method.map(backtest.labels).groupby(volatility.verdict).agg(list).to_dict(),
-        bias=text.bias(backtest, backtest.labels),
-        portfolios=[KINDS[kind] for kind in backtest.bias.portfolio.unique()],
+        bias=text.grid(backtest.bias, backtest.portfolios, backtest.labels),
         n_signals=N_SIGNALS,
-        settings=backtest.settings,
-        measures=backtest.measures.values(),
         confidence=f"{bootstrap.CONFIDENCE:.0%}",
         n_resamples=bootstrap.N_RESAMPLES,
         block_length=bootstrap.block_length(len(backtest.n_assets)),
@@ -47,9 +43,8 @@ def backtest_page(backtest: Backtest, source: str) -> str:
 
 @png
 def _differences(backtest: Backtest) -> Figure:
-    ratio = backtest.measures["risk_ratio"]  # its verdict tests the distance from 1, so that is what is drawn
-    distance = replace(ratio, value=lambda totals: ratio.loss(ratio.value(totals)), loss=np.positive)
-    table = backtest._compare(REFERENCE, backtest.measures | {"risk_ratio": distance}).dropna(subset="difference")
+    # The ratio's verdict tests its distance from 1, so that is what is drawn.
+    table = backtest._compare(REFERENCE, as_loss="risk_ratio").dropna(subset="difference")
     methods = list(table.method.unique())
     figure, axes = panels(1, len(backtest.measures), 1 + 0.3 * len(methods), sharey=True)
     for ax, (name, measure) in zip(axes, backtest.measures.items(), strict=True):
@@ -77,7 +72,7 @@ def _history(backtest: Backtest, span: int) -> Figure:
     returns = backtest.returns.drop(columns=list(backtest.failures))
     dated = isinstance(returns.index, pd.DatetimeIndex)
     time = returns.index if dated else np.arange(len(returns))
-    volatility = returns.rolling(span).std() * (backtest.rows_per_year or 1) ** 0.5
+    volatility = returns.rolling(span).std() * backtest.annualiser
     relative = volatility.div(volatility[REFERENCE], axis=0)
     figure, (level, ratio, count) = panels(3, 1, 8, sharex=True, height_ratios=[3, 3, 1])
     for name in returns:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from corr_pipeline.finance.backtest import bootstrap
-from corr_pipeline.finance.backtest.bias import by_kind
+from corr_pipeline.finance.backtest.bias import KINDS
 from corr_pipeline.finance.backtest.measures import COST_MEASURES, MEASURES, Measure
 from corr_pipeline.finance.backtest.windows import WalkSettings
 
@@ -58,15 +58,18 @@ class Backtest:
         """The measures in the table, by name. Those of costs are there only if trading has a cost."""
         return MEASURES | COST_MEASURES if self.settings.cost else MEASURES
 
+    @property
+    def portfolios(self) -> dict[str, Measure]:
+        """The kinds of portfolio in ``bias``, by name. Release 0.1.0 kept only the first."""
+        return {kind: measure for kind, measure in KINDS.items() if measure.sums[0] in self.sums[REFERENCE]}
+
     @cached_property
     def bias(self) -> pd.DataFrame:
         """The bias of predicted risk by ``method`` and ``portfolio``, with ``value``, ``low``, ``high``."""
-        with np.errstate(invalid="ignore", divide="ignore"):  # a book may be empty throughout a resample
-            rows = [
-                (method, kind, values[0], *bootstrap.interval(values[1:], len(self.n_assets)))
-                for method, totals in bootstrap.totals(self.sums, self.settings.seed).items()
-                for kind, values in by_kind(totals).items()
-            ]
+        totals, rows = bootstrap.totals(self.sums, self.settings.seed), []
+        for method, (kind, measure) in itertools.product(totals, self.portfolios.items()):
+            values = measure.value(totals[method])
+            rows.append((method, kind, values[0], *bootstrap.interval(values[1:], len(self.n_assets))))
         return pd.DataFrame(rows, columns=["method", "portfolio", "value", "low", "high"])
 
     @cached_property
@@ -76,18 +79,19 @@ class Backtest:
 
     def against(self, reference: str) -> pd.DataFrame:
         """Return the table, with differences from another of the methods."""
-        return self._compare(reference, self.measures)
+        return self._compare(reference)
 
-    @np.errstate(invalid="ignore", divide="ignore")  # one period alone has no turnover
-    def _compare(self, reference: str, measures: dict[str, Measure]) -> pd.DataFrame:
-        """A verdict is "better" or "worse" only if the interval of the difference in loss says so."""
+    def _compare(self, reference: str, as_loss: str = "") -> pd.DataFrame:
+        """A verdict follows the interval of the difference in loss. The measure ``as_loss`` gives that as its value."""
         totals, n_periods, rows = bootstrap.totals(self.sums, self.settings.seed), len(self.n_assets), []
-        for method, (name, measure) in itertools.product(totals, measures.items()):
-            ours, theirs = measure.value(totals[method]), measure.value(totals[reference])
+        for method, (name, measure) in itertools.product(totals, self.measures.items()):
+            values = np.array([measure.value(totals[method]), measure.value(totals[reference])])
             if method == reference:
-                theirs = np.full_like(theirs, np.nan)
+                values[1] = np.nan
+            losses = measure.loss(values)
+            ours, theirs = losses if name == as_loss else values
             low, high = bootstrap.interval((ours - theirs)[1:], n_periods)
-            least, most = bootstrap.interval((measure.loss(ours) - measure.loss(theirs))[1:], n_periods)
+            least, most = bootstrap.interval((losses[0] - losses[1])[1:], n_periods)
             if np.isnan(totals[method]["rows"][0]):
                 verdict = "failed"
             elif np.isnan(low):
@@ -97,6 +101,11 @@ class Backtest:
             figures = np.array([ours[0], ours[0] - theirs[0], low, high])
             rows.append((method, name, *figures * (self.rows_per_year or 1) ** measure.time_power, verdict))
         return pd.DataFrame(rows, columns=["method", "measure", "value", "difference", "low", "high", "verdict"])
+
+    @property
+    def annualiser(self) -> float:
+        """The factor that turns the volatility of a row into that of a year, or 1 for data without dates."""
+        return (self.rows_per_year or 1) ** 0.5
 
     @property
     def span(self) -> tuple[str, str]:

@@ -2,13 +2,12 @@
 
 import math
 import textwrap
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from corr_pipeline.finance.backtest import bootstrap
-from corr_pipeline.finance.backtest.bias import KINDS
+from corr_pipeline.finance.backtest.measures import Measure
 from corr_pipeline.finance.backtest.result import Backtest
 from corr_pipeline.reports.page import Cell, Grid, aligned
 
@@ -33,31 +32,24 @@ def remarks(backtest: Backtest) -> list[str]:
     return failures + backtest.notes
 
 
-def results(backtest: Backtest, labels: dict[str, str]) -> Grid:
-    """Lay out each figure, with the interval of its difference from QIS beneath."""
-
-    def cell(row: Any) -> Cell:
-        digits = backtest.measures[row.measure].digits
-        if row.measure == "volatility" and row.value > 0:  # its size depends on the data's unit and frequency
-            digits = max(0, digits - 1 - math.floor(math.log10(row.value)))
-        return _cell(row, digits, "+", row.verdict if row.verdict in ("better", "worse") else "")
-
-    return _grid(backtest.table, labels, [measure.label for measure in backtest.measures.values()], cell)
+def grid(table: pd.DataFrame, measures: dict[str, Measure], labels: dict[str, str]) -> Grid:
+    """Lay out a backtest's ``table`` or ``bias``, with each figure's interval beneath it."""
+    rows = [
+        (labels[method], [*map(_cell, part.to_dict("records"), measures.values())])
+        for method, part in table.groupby("method", sort=False)
+    ]
+    return Grid(["Method", *(measure.label for measure in measures.values())], rows)
 
 
-def bias(backtest: Backtest, labels: dict[str, str]) -> Grid:
-    """Lay out the bias of predicted risk for each kind of portfolio, with its own interval beneath."""
-    return _grid(backtest.bias, labels, [KINDS[kind][0] for kind in backtest.bias.portfolio.unique()], _cell)
-
-
-def _grid(table: pd.DataFrame, labels: dict[str, str], headings: list[str], cell: Callable[[Any], Cell]) -> Grid:
-    rows = [(labels[name], [*map(cell, table[table.method == name].itertuples())]) for name in table.method.unique()]
-    return Grid(["Method", *headings], rows)
-
-
-def _cell(row: Any, digits: int = 2, sign: str = "", mark: str = "") -> Cell:
-    interval = "" if math.isnan(row.low) else f"[{row.low:{sign}.{digits}f}, {row.high:{sign}.{digits}f}]"
-    return Cell("n/a" if math.isnan(row.value) else f"{row.value:.{digits}f}", interval, mark)
+def _cell(row: dict[Any, Any], measure: Measure) -> Cell:
+    digits, sign = measure.digits, "+" if "difference" in row else ""
+    if row.get("measure") == "volatility" and row["value"] > 0:  # its size depends on the data's unit and frequency
+        digits = max(0, digits - 1 - math.floor(math.log10(row["value"])))
+    return Cell(
+        "n/a" if math.isnan(row["value"]) else f"{row['value']:.{digits}f}",
+        "" if math.isnan(row["low"]) else f"[{row['low']:{sign}.{digits}f}, {row['high']:{sign}.{digits}f}]",
+        row["verdict"] if row.get("verdict") in ("better", "worse") else "",
+    )
 
 
 def terminal_table(backtest: Backtest) -> str:
@@ -66,10 +58,10 @@ def terminal_table(backtest: Backtest) -> str:
     key = f"Brackets: {bootstrap.CONFIDENCE:.0%} interval of the difference from qis. * is better than qis, ! worse."
     paragraphs = [
         textwrap.fill(summary(backtest), 110),
-        _text(results(backtest, names)),
+        _text(grid(backtest.table, backtest.measures, names)),
         key if backtest.table.low.notna().any() else "",
         "Bias of predicted risk, by kind of portfolio: realised / predicted volatility, which should be 1.",
-        _text(bias(backtest, names)),
+        _text(grid(backtest.bias, backtest.portfolios, names)),
         "\n".join(remarks(backtest)),
     ]
     return "\n\n".join(filter(None, paragraphs))

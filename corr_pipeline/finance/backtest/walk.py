@@ -75,8 +75,8 @@ def backtest(
     own = None if book is None or returns.columns.has_duplicates else Book(book, returns.columns)
     market, windows, notes = walk(returns, settings, own.assets if own else np.zeros(returns.shape[1], bool))
     weights, model_notes = resolve_model(weights if model is None else model, max(len(w.assets) for w in windows))
-    chosen = {"eigenvectors": eigenvectors, "half_life": half_life, "horizon": horizon}
-    options = {name: value for name, value in chosen.items() if value not in (None, "auto")} | dict(options or {})
+    chosen = dict(eigenvectors=None if eigenvectors == "auto" else eigenvectors, half_life=half_life, horizon=horizon)
+    options = {name: value for name, value in chosen.items() if value is not None} | dict(options or {})
     entrants = contenders(methods, weights, {"horizon": settings.hold} | options)
     for name, function in (extra or {}).items():
         if name in entrants:

@@ -115,7 +115,7 @@ def walk(returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray) -> tu
         )
     # The order is random, and each column's place comes from its label, so that later listings move no other.
     draws = [hashlib.sha256(f"{settings.seed}:{label}".encode()).hexdigest() for label in panel.columns]
-    order = np.lexsort((draws, ~first))
+    order = np.lexsort((np.array(draws), ~first))
     windows = [_choose(market, start, order, settings) for start in range(settings.window, n_rows, settings.hold)]
     means = zip(_LEFT_OUT, np.mean([step.left_out for step in windows], axis=0), strict=True)
     notes += [f"Assets left out per window {reason.format(mean)}" for reason, mean in means if mean]

@@ -85,7 +85,10 @@ def forecast(table: Table, recipe: Recipe, choices: Choices, notes: Notes) -> Cl
 
 
 class _Forecasting(Cleaning):
-    """Gives a result its ``sample``, ``matrix`` and ``acted``: those of ``past``, taken ``ahead`` in some ``steps``."""
+    """The cleaning of the ``past``, ended by the named ``steps``: ``ahead`` takes its matrix to the coming one.
+
+    It has what a result reads of a cleaning, which is ``sample``, ``matrix`` and ``acted``.
+    """
 
     def __init__(self, past: Cleaning, ahead: Callable[[Matrix], Updated], steps: list[str]) -> None:
         self.sample, self._past, self._ahead, self._steps = past.sample, past, ahead, steps

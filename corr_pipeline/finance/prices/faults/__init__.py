@@ -1,4 +1,4 @@
-"""The faults of price data. Each kind has a module of its own, and a line in ``FAULTS``."""
+"""The faults of price data. Each kind has a function in one of these modules, and a line in ``FAULTS``."""
 
 from collections.abc import Callable
 from enum import Flag, auto
@@ -9,13 +9,11 @@ import numpy as np
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.faults import (
     closed_rows,
-    closing_stamps,
+    days,
+    jumps,
     late_closes,
     long_gaps,
-    repeated_dates,
-    splits,
     stale,
-    wrong_units,
     yields,
     zero_prices,
 )
@@ -36,15 +34,15 @@ class Stage(Flag):
 # The checks run in this order.
 FAULTS: tuple[tuple[Stage, Callable[[History], None]], ...] = (
     (Stage.PRICES, zero_prices.check_prices),
-    (Stage.PRICES, repeated_dates.check),
-    (Stage.PRICES | Stage.ROWS, closing_stamps.check),
+    (Stage.PRICES, days.check_repeats),
+    (Stage.PRICES | Stage.ROWS, days.check_closing_stamps),
     (Stage.PRICES, yields.check),
     (Stage.PRICES | Stage.ROWS, closed_rows.check),
     (Stage.VALUES, zero_prices.check_returns),
     (Stage.VALUES, stale.check),
-    (Stage.VALUES, wrong_units.check),
-    (Stage.VALUES, splits.check_fractions),
-    (Stage.DOUBTS, splits.check),
+    (Stage.VALUES, jumps.check_units),
+    (Stage.VALUES, jumps.check_fractions),
+    (Stage.DOUBTS, jumps.check_splits),
     (Stage.ESTIMATE, long_gaps.check),
     (Stage.DOUBTS, late_closes.check),
 )
@@ -89,4 +87,4 @@ def mend_observations(values: Array, index: Any, labels: Any, known_returns: boo
 
 def _is_plain(values: Array) -> bool:
     """Tell whether returns in decimals have neither a gap nor a jump."""
-    return bool(np.maximum(values.max(), -values.min()) < splits.SMALLEST_JUMP)
+    return bool(np.maximum(values.max(), -values.min()) < jumps.SMALLEST_JUMP)

@@ -1,16 +1,36 @@
-"""Daily closes that exchanges stamp at different hours, so that one day is spread over several rows."""
+"""One day in several rows: a date that comes twice, or daily closes that exchanges stamp at different hours."""
 
 from typing import Any
 
 import numpy as np
 
+from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.prices.history import History, changes, moves
 from corr_pipeline.phrases import counted
 
 _MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
 
 
-def check(history: History) -> None:
+def check_repeats(history: History) -> None:
+    """Merge the rows of one date, which would pass for a day without a move. Refuse them if their prices differ."""
+    if history.dates is None or not history.index.has_duplicates:
+        return
+    first = np.flatnonzero(~history.index.duplicated())  # the rows are sorted, so those of one date are neighbours
+    highest, lowest = np.fmax.reduceat(history.values, first), np.fmin.reduceat(history.values, first)
+    if (clashes := (highest > lowest).any(axis=1)).any():
+        raise CorrPipelineError(
+            f"{history.date(first[clashes.argmax()])} comes more than once, with different prices. Keep one "
+            "row a date; name the column of tickers with --series-column; or ignore the dates with --date-column none."
+        )
+    history.note(
+        f"Merged {counted(len(history.values) - len(first), 'row')} into another of the same date",
+        map(history.date, first[np.diff(first, append=len(history.values)) > 1]),
+        remedy="Check that the rows with the same date were meant as one.",
+    )
+    history.values, history.index = highest, history.index[first]
+
+
+def check_closing_stamps(history: History) -> None:
     """Merge the rows of each day, if days have several rows and yet no series moves in more than one of them."""
     dates = history.dates
     if dates is None or not dates.normalize().has_duplicates:
