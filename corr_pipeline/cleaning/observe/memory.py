@@ -23,10 +23,10 @@ _SIGNIFICANT = 4.0  # standard errors of that
 _MOST_SERIES = 2000  # a longer list is averaged over in blocks of this many, to save memory
 
 
-def _smoothed(power: Array, bandwidth: float) -> tuple[Array, Array]:
-    """Return the mean power around each frequency, with and without that frequency itself."""
+def _smoothed(power: Array) -> tuple[Array, Array]:
+    """Return the mean power around each frequency, with and without that frequency itself: a row per bandwidth."""
     places = np.arange(len(power))
-    half = np.ceil(bandwidth * (places + 1)).astype(int)
+    half = np.ceil(np.outer(_BANDWIDTHS, places + 1)).astype(int)
     low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(power))
     totals = np.concatenate([[0], np.cumsum(power)])
     sums = totals[high] - totals[low]
@@ -44,15 +44,15 @@ def find_memory(rows: Array) -> Dependence:
     waves = cosine_rows(rows)[1:]
     sizes = np.einsum("ij,ij->i", waves, waves)
     power = sizes / sizes.mean() + 1e-6
-    fits = [_smoothed(power, bandwidth) for bandwidth in _BANDWIDTHS]
-    gains = [np.sum(power - np.log(others) - power / others) for _, others in fits]
-    smooth = fits[int(np.argmax(gains))][0]
+    means, others = _smoothed(power)
+    gains = np.sum(power - np.log(others) - power / others, axis=1)
+    smooth = means[gains.argmax()]
     inflation = min(float(power @ smooth / smooth.sum()), len(rows) / 3)
     if inflation < _LEAST_INFLATION:
         return INDEPENDENT
     # The more alike the series, the noisier their mean power. It is a gamma variable of shape 1 / (2 mean r²).
     alike = np.sum(np.einsum("ij,ij->i", waves[1:], waves[:-1]) ** 2) / (sizes[1:] @ sizes[:-1] + 1e-300)
-    if max(gains) < 2 * alike * _EVIDENCE:
+    if gains.max() < 2 * alike * _EVIDENCE:
         return INDEPENDENT
     if _is_sorted_by_group(rows):
         return Dependence(order="grouped")
