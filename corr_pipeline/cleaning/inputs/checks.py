@@ -90,19 +90,6 @@ def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], no
     return Columns(labels if labels is None or not dropped else labels[usable], np.flatnonzero(usable), dropped)
 
 
-def _without_infinities(values: Array, index: Any, labels: Any, notes: Notes) -> Array:
-    infinite = np.isinf(values)
-    if not infinite.any():
-        return values
-    row, column = np.unravel_index(infinite.argmax(), values.shape)
-    notes.warn(
-        f"Treated {infinite.sum()} infinite value(s) as missing; the first is in column {name(labels, int(column))}, "
-        f"row {name(index, int(row))}.",
-        "Look for a division by zero or the logarithm of zero in the source.",
-    )
-    return np.where(infinite, np.nan, values)
-
-
 def _holidays(values: Array) -> np.ndarray:
     """Mark the rows in which nothing moved, if the other rows show that chance would not explain them."""
     still = ~np.any(values, axis=1, where=~np.isnan(values))
@@ -170,7 +157,15 @@ def check_table(data: Any, notes: Notes, in_time_order: bool = False) -> Table:
     if len(values) < 3 or not values.size:
         raise CorrPipelineError(f"At least 3 rows and 1 column are needed, and the data's shape is {values.shape}.")
     values, index = _in_time_order(values, index, in_time_order, notes)
-    return Table(_without_infinities(values, index, labels, notes), index, labels)
+    if (infinite := np.isinf(values)).any():
+        row, column = divmod(int(infinite.argmax()), values.shape[1])
+        notes.warn(
+            f"Treated {infinite.sum()} infinite value(s) as missing; the first is in column {name(labels, column)}, "
+            f"row {name(index, row)}.",
+            "Look for a division by zero or the logarithm of zero in the source.",
+        )
+        values = np.where(infinite, np.nan, values)
+    return Table(values, index, labels)
 
 
 def _check_rows_left(count: int, notes: Notes) -> None:

@@ -29,20 +29,14 @@ class _End(NamedTuple):
     counts: np.ndarray
 
 
-def _ends(values: Array) -> tuple[_End, _End]:
-    """Return the low and the high end of T x N values."""
-    ordered = np.array(values.T, order="C")
-    ordered.sort()
-    is_new = np.ones(ordered.shape, bool)
-    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    starts = np.flatnonzero(is_new)  # of each run of equal values, through all series in turn
-    distinct, counts = ordered.ravel()[starts], np.diff(starts, append=ordered.size)
-    finite = np.isfinite(distinct)
-    borders = starts[finite].searchsorted(len(values) * np.arange(len(ordered) + 1))
-    distinct, counts = np.append(distinct[finite], np.nan), np.append(counts[finite], 0)
-    steps = np.arange(_DEPTH)[:, None]
-    low, high = (np.where(steps < np.diff(borders), at, -1) for at in (borders[:-1] + steps, borders[1:] - 1 - steps))
-    return _End(distinct[low], counts[low]), _End(distinct[high], counts[high])
+def _end(values: Array, outermost: np.ufunc) -> _End:
+    """Return the low end of T x N values, given ``np.fmin``, or their high end, given ``np.fmax``."""
+    rest, found, counts = np.where(np.isfinite(values), values, np.nan), [], []
+    for _ in range(_DEPTH):
+        found.append(outermost.reduce(rest))
+        counts.append(np.count_nonzero(taken := rest == found[-1], axis=0))
+        np.putmask(rest, taken, np.nan)
+    return _End(np.array(found), np.array(counts))
 
 
 def _by_value(numbers: Array, marked: np.ndarray, columns: np.ndarray) -> Codes:
@@ -62,11 +56,12 @@ def usual_codes(values: Array) -> np.ndarray:
 def _far_values(values: Array, lone: tuple[float, ...] = ()) -> Codes:
     """Find up to three values at either end of a series that lie far from all others, and are repeated or ``lone``."""
     ends = np.stack([np.fmin.reduce(values), np.fmax.reduce(values)])
-    repeated = np.stack([np.count_nonzero(values == end, axis=0) > 1 for end in ends]) | np.isin(ends, lone)
-    columns = np.flatnonzero((repeated & (np.abs(ends) >= _LEAST_CODE)).any(axis=0))
-    if not columns.size:
+    if (suspect := np.abs(ends) >= _LEAST_CODE).any():
+        suspect &= np.stack([np.count_nonzero(values == end, axis=0) > 1 for end in ends]) | np.isin(ends, lone)
+    if not (columns := np.flatnonzero(suspect.any(axis=0))).size:
         return {}
-    (low, high), total = _ends(values[:, columns]), np.isfinite(values[:, columns]).sum(axis=0)
+    part = values[:, columns]
+    low, high, total = _end(part, np.fmin), _end(part, np.fmax), np.isfinite(part).sum(axis=0)
     numbers, counts = np.vstack([low.values, high.values]), np.vstack([low.counts, high.counts])
     eligible = ((counts > 1) | np.isin(numbers, lone)) & (np.abs(numbers) >= _LEAST_CODE)
     marked = np.zeros(numbers.shape, bool)
@@ -79,15 +74,11 @@ def _far_values(values: Array, lone: tuple[float, ...] = ()) -> Codes:
     return _by_value(numbers, marked, columns)
 
 
-def _is_spelled_as_code(value: float) -> bool:
-    return bool(re.fullmatch(_CODE_SPELLING, f"{value:.10g}"))
-
-
 def _evident(values: Array, far: Codes) -> Codes:
     """Keep the far values that are spelled like codes. A table uses one code throughout, so it is also a code in the
     series from whose values it stands apart less clearly."""
     codes = {}
-    for code in filter(_is_spelled_as_code, far):
+    for code in (value for value in far if re.fullmatch(_CODE_SPELLING, f"{value:.10g}")):
         columns = np.flatnonzero((values == code).any(axis=0))
         part = values[:, columns]
         rest = np.isfinite(part) & ~np.isin(part, list(far))
@@ -104,9 +95,10 @@ def far_codes(values: Array) -> Codes:
 
 def whole_series(values: Array) -> np.ndarray:
     """Mark the series that hold whole numbers alone. A few rows rule out most others."""
-    whole = np.count_nonzero(values[:: len(values) // 8 + 1] % 1 > 0, axis=0) == 0
+    some = values[:: len(values) // 8 + 1]
+    whole = np.count_nonzero(np.floor(some) < some, axis=0) == 0
     part = values if whole.all() else values[:, whole]
-    whole[whole] = ~(np.rint(part) - part).any(axis=0, where=~np.isnan(part))
+    whole[whole] = ~(np.floor(part) < part).any(axis=0)
     return whole
 
 
@@ -121,7 +113,7 @@ def _beyond_a_scale(values: Array, whole: np.ndarray) -> Codes:
     if not columns.size:
         return {}
     part, codes = values[:, columns], Codes()
-    for end, sign, spelled in zip(_ends(part), (-1, 1), (range(-9, 0), range(7, 10)), strict=True):
+    for end, sign, spelled in ((_end(part, np.fmin), -1, range(-9, 0)), (_end(part, np.fmax), 1, range(7, 10))):
         outside = np.logical_and.accumulate(np.isin(end.values, spelled))
         last = outside[:-1] & (sign * (end.values[:-1] - end.values[1:]) > 1) & (end.values[1:] >= 0)
         last &= end.counts[1:] >= max(3, len(values) / 100)
@@ -135,7 +127,8 @@ def _beyond_a_scale(values: Array, whole: np.ndarray) -> Codes:
 
 def _lone_zeros(values: Array) -> np.ndarray:
     """Find the series whose zeros lie far below all their other values, as no real measurement would."""
-    columns = np.flatnonzero(np.fmin.reduce(values) == 0)
+    if not (columns := np.flatnonzero(np.fmin.reduce(values) == 0)).size:
+        return columns
     measured, n_with_zeros = values[:, columns] > 0, len(columns)
     is_sparse = np.count_nonzero(~measured) > values.size / 5
     columns = columns[enough := measured.sum(axis=0) >= max(10, len(values) / 4)]
@@ -157,7 +150,7 @@ def note_codes(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> b
             codes.setdefault(value, columns)
     if (usual := usual_codes(values)).any():
         codes |= _by_value(values, usual, np.arange(values.shape[1]))
-    codes |= _beyond_a_scale(values, whole)
+    codes |= _beyond_a_scale(values, whole) if whole.any() else {}
     if codes:
         spelled = [f"{code:.10g}" for code in sorted(codes)[:6]]
         columns = np.unique(np.concatenate(list(codes.values())))

@@ -135,9 +135,7 @@ def beside_rows(given: Any, what: str, n_rows: int, index: Any, notes: Notes) ->
     try:
         if not labelled and hasattr(given, "to_pandas"):  # polars and Arrow
             given = given.to_pandas()
-        elif not isinstance(given, pd.Series | pd.DataFrame | pd.Index | pd.Categorical) and hasattr(
-            given, "__array__"
-        ):
+        elif not (labelled or isinstance(given, pd.Index | pd.Categorical)) and hasattr(given, "__array__"):
             given = np.asarray(given)
         frame = given.to_frame(index=False) if isinstance(given, pd.Index) else pd.DataFrame(dense(given))
     except (TypeError, ValueError) as error:

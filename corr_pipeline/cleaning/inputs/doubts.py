@@ -1,30 +1,25 @@
-"""The checks for input that is open to doubt, from a file or from Python. None of them changes a value."""
+"""The checks for input that is open to doubt, whose correlations may mean something else than they seem to.
+
+Each names what it found and changes nothing. Those of the rows read a few dozen series, so width costs them little.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.checks import Panel
 from corr_pipeline.cleaning.inputs.codes import note_codes, whole_series
-from corr_pipeline.cleaning.inputs.identifiers import note_identifiers
-from corr_pipeline.cleaning.inputs.rows import (
-    note_dominant_rows,
-    note_joined_runs,
-    note_repeated_labels,
-    note_unequal_depth,
-)
-from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.inputs.dates import as_dates
+from corr_pipeline.cleaning.inputs.identifiers import note_identifiers, repeated_subjects
+from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.phrases import quoted
 
 _MOST_SERIES = 48  # that the checks of rows read
 _LEAST_ROWS = 20
-
-
-def _standardised(values: Array, confounds: Array | None) -> Array:
-    """Return what the confounds leave of the values, with a variance of one and with zeros for gaps."""
-    rows = np.nan_to_num(values - np.nanmean(values, axis=0))
-    if confounds is not None:
-        design = confounds - confounds.mean(axis=0)
-        rows = rows - design @ np.linalg.lstsq(design, rows)[0]
-    return rows / (rows.std(axis=0) + 1e-300)
+_MOST_RUNS = 12
+_SHORTEST_RUN = 8
+_EDGE = 4  # rows on either side of a step, within which it must be taken
 
 
 def note_unsigned(correlation: Array, n_samples: int, notes: Notes) -> None:
@@ -50,15 +45,137 @@ def note_doubts(panel: Panel, notes: Notes, *, of_rows: bool = True, by_rank: bo
     series = np.delete(np.arange(len(whole)), identifiers)
     if note_codes(values, whole, labels, notes) or not of_rows or len(values) < _LEAST_ROWS or len(series) < 3:
         return
-    some = values[:, series[:: -(-len(series) // _MOST_SERIES)]]
+    rows = values[:, series[:: -(-len(series) // _MOST_SERIES)]]
+    if panel.has_gaps:
+        rows = np.where(np.isnan(rows), np.nanmean(rows, axis=0), rows)
     are_counts = len(series) >= 10 and whole.all() and np.nanmin(values) >= 0 and np.nanmax(values) > 20
-    if are_counts and panel.confounds is None:
-        totals = np.sum(values, axis=1, where=~np.isnan(values) & np.isin(np.arange(len(whole)), series))
-        if note_unequal_depth(np.where(np.isnan(some), np.nanmean(some, axis=0), some), totals, notes):
-            return
-    rows = _standardised(some, panel.confounds)
-    if note_repeated_labels(rows, panel.index, notes) or (
-        not by_rank and note_dominant_rows(rows, panel.row_names, notes)
-    ):
+    if are_counts and panel.confounds is None and _note_unequal_depth(rows, np.nansum(values[:, series], 1), notes):
         return
-    note_joined_runs(rows, panel.row_names, notes)
+    rows = rows - rows.mean(axis=0)
+    if panel.confounds is not None:
+        rows -= panel.confounds @ (panel.confounds.T @ rows)  # they are centred and orthonormal
+    rows /= rows.std(axis=0) + 1e-300
+    if _note_repeated_labels(rows, panel.index, notes):
+        return
+    if by_rank or not _note_dominant_rows(rows, panel.row_names, notes):
+        _note_joined_runs(rows, panel.row_names, notes)
+
+
+def _quantile(values: Array, share: float) -> Array:
+    """Return ``np.quantile`` along the first axis, which is several times slower on small arrays than sorting is."""
+    ordered, (below, rest) = np.sort(values, axis=0), divmod(share * (len(values) - 1), 1)
+    return (1 - rest) * ordered[int(below)] + rest * ordered[int(below) + 1]
+
+
+def _correlations(rows: Array) -> Array:
+    """Return the correlation of each pair of series once."""
+    rows = rows - rows.mean(axis=0)
+    rows = rows / np.sqrt(np.sum(rows**2, axis=0) + 1e-300)
+    return (rows.T @ rows)[np.triu_indices(rows.shape[1], 1)]
+
+
+def _change(rows: Array, mended: Array) -> float:
+    """Return the root mean square by which mending the rows would move their correlations."""
+    return float(np.sqrt(np.mean((_correlations(rows) - _correlations(mended)) ** 2)))
+
+
+def _within(rows: Array, groups: np.ndarray) -> Array:
+    """Take each group's mean out of its rows. Groups are numbered from zero."""
+    sums = np.stack([np.bincount(groups, series) for series in rows.T], axis=1)
+    return rows - (sums / np.bincount(groups)[:, None])[groups]
+
+
+def _note_repeated_labels(rows: Array, index: Any, notes: Notes) -> bool:
+    """Warn if rows with the same label, in any level of the index, are more alike than others."""
+    for level in range(getattr(index, "nlevels", 0)):
+        if (labels := index.get_level_values(level)).is_unique or as_dates(labels) is not None:
+            continue
+        groups, distinct = labels.factorize(use_na_sentinel=False)
+        label = "The rows' label" if labels.name is None else quoted(labels.name)
+        if len(distinct) > 1 and (caution := repeated_subjects(label, len(rows), len(distinct))):
+            # The intraclass correlation: the share of the variance that lies between subjects.
+            share = 1 - np.sum(_within(rows, groups) ** 2) / (len(rows) - len(distinct)) / np.sum(rows.var(0, ddof=1))
+            if share > 0.1 + 2 * np.sqrt(len(distinct)) / len(rows):
+                notes.warn(caution)
+                return True
+    return False
+
+
+def _note_dominant_rows(rows: Array, index: Any, notes: Notes) -> bool:
+    """Warn of a few rows that are extreme in most series at once, well beyond what the others' tails lead up to."""
+    squares = (rows - _quantile(rows, 0.5)) ** 2
+    sizes = _quantile((squares / (_quantile(squares, 0.75) + 1e-12)).T, 0.5)
+    usual, large = _quantile(sizes, 0.5) + 1e-12, _quantile(sizes, 0.9) + 1e-12
+    extreme = np.flatnonzero(sizes > usual * np.clip((large / usual) ** 3, 30, 1e6))
+    if rows.shape[1] < 5 or not 0 < len(extreme) <= max(3, len(rows) / 25):
+        return False
+    share = float(np.median(squares[extreme].sum(axis=0) / squares.sum(axis=0)))
+    if share < 0.25 or (change := _change(rows, np.delete(rows, extreme, axis=0))) < 0.1:
+        return False
+    notes.warn(
+        f"A few extreme rows dominate: {names(index, extreme, 5)}. They hold {share:.0%} of a typical series' variance "
+        f"and move the correlations by about {change:.2f}, as the first scans of a run or a failed sample do.",
+        "If they are faults, drop them. If they are real, measure='normal_scores' (--measure) limits their pull.",
+    )
+    return True
+
+
+def _best_cut(run: Array) -> tuple[float, int]:
+    """Return the most that one step in the means explains of some rows' sum of squares, and the row where it is."""
+    before = np.arange(_SHORTEST_RUN, len(run) - _SHORTEST_RUN + 1)
+    sums = np.cumsum(run - run.mean(axis=0), axis=0)[before - 1]
+    gains = np.sum(sums**2, axis=1) * len(run) / (before * (len(run) - before))
+    return (float(gains.max()), int(before[gains.argmax()])) if before.size else (0.0, 0)
+
+
+def _is_abrupt(before: Array, after: Array) -> bool:
+    """Tell whether two runs differ by one step at their border. A slow series drifts from one level to the other."""
+    direction = after.mean(axis=0) - before.mean(axis=0)
+    first, second = (run @ direction / (direction @ direction + 1e-300) for run in (before, after))
+    step = second[:_EDGE].mean() - first[-_EDGE:].mean()
+    changes = np.diff(np.concatenate([first, second]))
+    moves = sum(np.sum(np.diff(run, axis=0) ** 2) for run in (before, after))
+    spread = sum(len(run) * run.var(axis=0).sum() for run in (before, after))
+    if moves < 1.3 * spread and changes[len(first) - 1] < 3.5 * np.delete(changes, len(first) - 1).std():
+        return False  # independent rows have moves = 2 spread. Slow ones must jump far more than they usually do.
+    return bool(step > 0.6 and np.concatenate([first - first.mean(), second - second.mean()]).std() < 0.35)
+
+
+def _note_joined_runs(rows: Array, index: Any, notes: Notes) -> None:
+    """Warn of steps in the means of many series at once, which binary segmentation finds."""
+    runs, least = {(0, len(rows)): _best_cut(rows)}, 0.015 * np.sum(rows**2)
+    while len(runs) < _MOST_RUNS and max(runs.values())[0] > least:
+        start, stop = max(runs, key=runs.__getitem__)
+        cut = start + runs.pop((start, stop))[1]
+        runs |= {(a, b): _best_cut(rows[a:b]) for a, b in ((start, cut), (cut, stop))}
+    cuts = np.array(sorted(start for start, _ in runs)[1:], int)
+    while cuts.size:  # dropping a cut joins two runs, so the others are judged again
+        parts = np.split(rows, cuts)
+        if all(abrupt := list(map(_is_abrupt, parts, parts[1:]))):
+            break
+        cuts = cuts[abrupt]
+    if not cuts.size or (change := _change(rows, _within(rows, cuts.searchsorted(range(len(rows)), "right")))) < 0.15:
+        return
+    notes.warn(
+        f"The series jump to new levels at row(s) {names(index, cuts, 5)}, as where runs, batches or groups were "
+        f"joined. The jumps move the correlations by about {change:.2f}.",
+        "For the correlations within runs, give each row's run as a category in confounds= (--confounds).",
+    )
+
+
+def _note_unequal_depth(counts: Array, totals: Array, notes: Notes) -> bool:
+    """Warn of counts that all rise and fall with their row's total, which is over all series, in proportion to it."""
+    if totals.min() <= 0 or totals.std() < 0.15 * totals.mean():
+        return False
+    low, high = np.quantile(counts.mean(axis=0), [0.1, 0.9])
+    if high < 3 * low:  # ratings share a general factor too, but genes and species differ far more in their means
+        return False
+    given, mended = (float(_correlations(rows).mean()) for rows in (counts, counts / totals[:, None]))
+    if given - max(mended, 0) < 0.1 or mended > given / 2:
+        return False
+    notes.warn(
+        f"These look like counts of unequal depth: the rows' totals run from {totals.min():,.0f} to "
+        f"{totals.max():,.0f}. That alone takes the mean correlation from {mended:.2f} to {given:.2f}.",
+        "Normalise each row by its total (its library size) and take logarithms, or give the totals in confounds=.",
+    )
+    return True

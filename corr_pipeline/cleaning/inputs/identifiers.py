@@ -43,9 +43,8 @@ def names_subjects(name: str) -> bool:
 
 
 def is_identifier(name: str, series: Array) -> bool:
-    """Tell whether a column holds whole numbers, or NaN, that identify its rows, by its name and its values."""
-    seen = series[~np.isnan(series)]
-    if not may_name_an_identifier(name) or not seen.size or (seen < 0).any() or (seen != np.rint(seen)).any():
+    """Tell whether a column of whole numbers, or NaN, identifies its rows, by its name and its values."""
+    if not may_name_an_identifier(name) or not (seen := series[~np.isnan(series)]).size or (seen < 0).any():
         return False
     count = len(np.unique(seen))
     is_grouped = np.count_nonzero(np.diff(seen)) == count - 1  # each value's rows stand together
@@ -68,9 +67,9 @@ def repeated_subjects(label: str, n_rows: int, n_subjects: int) -> Caution | Non
 
 def note_identifiers(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> np.ndarray:
     """Warn of series that are identifiers by their name, or that count the rows. Return their positions."""
-    columns = np.flatnonzero(whole)
-    found = [c for c in columns if isinstance(labels[c], str) and may_name_an_identifier(labels[c])]
-    found = [c for c in found if is_identifier(labels[c], values[:, c])]
+    if not (columns := np.flatnonzero(whole)).size:
+        return columns
+    found = [c for c in columns if isinstance(labels[c], str) and is_identifier(labels[c], values[:, c])]
     if len(values) >= 20:
         columns = columns[np.abs(np.sign(np.diff(values[:20, columns], axis=0)).sum(axis=0)) == 19]
         counters = columns[np.abs(np.sign(np.diff(values[:, columns], axis=0)).sum(axis=0)) == len(values) - 1]

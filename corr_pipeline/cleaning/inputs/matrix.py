@@ -10,7 +10,7 @@ import numpy as np
 from corr_pipeline.cleaning.forms import scaled
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.inputs.checks import Columns, keep_columns
-from corr_pipeline.cleaning.inputs.matrix_forms import ROUNDING, complete_matrix, covariance_doubt, decimals
+from corr_pipeline.cleaning.inputs.matrix_forms import FISHER_OPTION, ROUNDING, complete_matrix, decimals
 from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
@@ -73,7 +73,7 @@ def _aligned(values: Array, index: Any, labels: Any, notes: Notes) -> Array:
     return values[rows.get_indexer(columns)]
 
 
-def _largest(faults: Callable[[slice], np.ndarray], size: int, labels: Any, limit: float, problem: str) -> float:
+def _largest(size: int, labels: Any, faults: Callable[[slice], np.ndarray], limit: float, problem: str) -> float:
     """Return the largest of a matrix's faults, or refuse it. They come for some rows at a time, to save memory."""
     rows = max(row_blocks(size, size, _CELLS), key=lambda rows: faults(rows).max())
     block = faults(rows)
@@ -93,13 +93,19 @@ def _empty(values: Array) -> np.ndarray:
 
 
 def _note_form(values: Array, scale: Array, notes: Notes) -> None:
-    digits = decimals(values)
+    """Note a matrix that is rounded or a covariance, and a diagonal that may hold something other than variances."""
+    digits, diagonal = decimals(values), np.diag(values)
     if digits and np.all(scale == 1) and len(np.unique(values[:200])) > 2:
         notes.add(f"The matrix is rounded to {digits} decimal(s), which blurs its least eigenvalues.")
     if np.abs(scale**2 - 1).max() > ROUNDING:
         notes.add("The matrix is a covariance: its correlations were cleaned, and its variances kept.")
-        if doubt := covariance_doubt(values):
-            notes.add(doubt)
+        if len(values) > 2 and 2 <= (first := diagonal[0]) <= 40 and np.allclose(diagonal, first, rtol=1e-6):
+            notes.add(f"Every number on the diagonal is {first:.4g}. Took the entries as covariances. {FISHER_OPTION}")
+        elif len(values) > 2 and diagonal.min() >= 0.5 and max(values.max(), -values.min()) <= 1 and (digits or 4) < 4:
+            notes.add(
+                "Took the numbers on the diagonal as variances. If they are reliabilities, add --entries correlation "
+                "(in Python, set the diagonal to one)."
+            )
     elif np.abs(scale - 1).max() > 1e-6:
         notes.add("The matrix's diagonal is slightly off one; it was taken for the variances.")
 
@@ -119,12 +125,8 @@ def check_matrix(matrix: Any, notes: Notes) -> GivenMatrix:
         )
     columns = keep_columns(labels, len(values), {"empty": _empty(values), "no variance": flat}, notes)
     values = values[np.ix_(columns.kept, columns.kept)]  # the one copy: all that follows is done in place
-    largest = partial(_largest, size=len(values), labels=columns.names)
-    largest(
-        lambda rows: ~np.isfinite(values[rows]),
-        limit=0,
-        problem="is missing or infinite. Clean the observations instead.",
-    )
+    largest = partial(_largest, len(values), columns.names)
+    largest(lambda rows: ~np.isfinite(values[rows]), 0, "is missing or infinite. Clean the observations instead.")
     scale = np.sqrt(np.diag(values))
     _note_form(values, scale, notes)
     scaled(values, 1 / scale)

@@ -8,7 +8,7 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
 
 ROUNDING = 0.021  # how far off an entry of a matrix printed to two decimals may be
-_FISHER_OPTION = "If they are Fisher z values, add --entries fisher-z (in Python, pass their numpy.tanh)."
+FISHER_OPTION = "If they are Fisher z values, add --entries fisher-z (in Python, pass their numpy.tanh)."
 # Programs keep arctanh(1) finite by capping the correlation at 0.99, 0.999 and so on, or at the last float below one.
 _CAPS = np.array([*(1 - 10.0 ** -np.arange(2, 17)), 1 - 2.0**-52, 1 - 2.0**-23, 1 - 2.0**-24])
 _CAPPED_Z = np.arctanh(np.concatenate([_CAPS, _CAPS[:6].astype(np.float32)]))
@@ -43,7 +43,7 @@ def complete_matrix(values: Array, notes: Notes, entries: str | None = None) -> 
         )
     elif entries is None:
         notes.warn(
-            f"The diagonal is blank or zero, so took the entries as correlations. {_FISHER_OPTION}",
+            f"The diagonal is blank or zero, so took the entries as correlations. {FISHER_OPTION}",
             "Check which of the two the program that made the matrix writes.",
         )
     elif not (is_blank or np.allclose(diagonal, 1)):
@@ -68,21 +68,6 @@ def decimals(values: Array) -> int | None:
     """Return the number of decimals, from one to four, to which the numbers are rounded, or None if they have more."""
     parts = [values[rows] for rows in row_blocks(len(values), values[:1].size)]
     return next((d for d in range(1, 5) if all(np.array_equal(x, x.round(d), equal_nan=True) for x in parts)), None)
-
-
-def covariance_doubt(values: Array) -> str | None:
-    """Return a warning if the diagonal of a supposed covariance matrix may hold something other than variances."""
-    diagonal = np.diag(values)
-    if len(values) < 3:
-        return None
-    if 2 <= diagonal[0] <= 40 and np.allclose(diagonal, diagonal[0], rtol=1e-6):
-        return f"Every number on the diagonal is {diagonal[0]:.4g}. Took the entries as covariances. {_FISHER_OPTION}"
-    if diagonal.min() >= 0.5 and max(values.max(), -values.min()) <= 1 and (decimals(values) or 4) < 4:
-        return (
-            "Took the numbers on the diagonal as variances. If they are reliabilities, add --entries correlation "
-            "(in Python, set the diagonal to one)."
-        )
-    return None
 
 
 def _is_fisher_diagonal(values: Array) -> bool:
@@ -112,6 +97,6 @@ def _exceeds_one_as_fisher_z(values: Array) -> bool:
     if largest > 4 or least < -0.1 or np.nanmedian(np.abs(values)) > 1.5:
         raise CorrPipelineError(
             f"The matrix has a blank or zero diagonal and entries up to {largest:.3g}, so it holds no correlations. "
-            f"Distances cannot be cleaned, and covariances need their variances. {_FISHER_OPTION}"
+            f"Distances cannot be cleaned, and covariances need their variances. {FISHER_OPTION}"
         )
     return True

@@ -4,7 +4,7 @@ import pytest
 
 import corr_pipeline as cp
 from corr_pipeline.api import usable_panel
-from corr_pipeline.cleaning.inputs.doubts import note_doubts, note_unsigned
+from corr_pipeline.cleaning.inputs.doubts import _quantile, note_doubts, note_unsigned
 from corr_pipeline.cleaning.notes import Notes
 
 
@@ -130,3 +130,10 @@ def test_real_tables_rarely_draw_a_note(shared):
     paths = [path for folder in ("tables", "more", "panels") for path in (shared / folder).glob("*.parquet")]
     alarms = {path.name: note for path in paths if (note := doubts(pd.read_parquet(path)))}
     assert len(alarms) < len(paths) / 20, alarms
+
+
+@pytest.mark.parametrize("shape", [(3,), (20, 5), (21, 5)])
+@pytest.mark.parametrize("share", [0.5, 0.75, 0.9])
+def test_the_quick_quantile_is_numpys(shape, share, rng):
+    values = rng.standard_normal(shape)
+    np.testing.assert_allclose(_quantile(values, share), np.quantile(values, share, axis=0), atol=1e-14)
