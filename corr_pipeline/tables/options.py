@@ -8,9 +8,8 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-DECIMALS = (".", ",")
-ENTRIES = ("correlation", "covariance", "fisher-z")
-TRIANGLES = ("lower", "upper")
+_CHOICES = {"decimal": (".", ","), "date_order": DATE_ORDERS, "triangle": ("lower", "upper")}
+_CHOICES["entries"] = ("correlation", "covariance", "fisher-z")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -39,11 +38,10 @@ class Options:
     triangle: str | None = None
 
     def __post_init__(self) -> None:
-        allowed = {"decimal": DECIMALS, "date_order": DATE_ORDERS, "entries": ENTRIES, "triangle": TRIANGLES}
         for name in ("keep_codes", "transpose"):
             if getattr(self, name) not in (True, False):
                 raise CorrPipelineError(f"{option(name)} is True or False, not {getattr(self, name)!r}.")
-        for name, choices in allowed.items():
+        for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise CorrPipelineError(f"{option(name)} is one of {listed(choices)}, not {getattr(self, name)!r}.")
         if self.separator is not None:
@@ -60,10 +58,5 @@ class Options:
                 raise CorrPipelineError(
                     f"{option('encoding')} names no known encoding: {self.encoding!r}. Try utf-8, cp1252 or gbk."
                 ) from None
-        if isinstance(self.missing, str | int | float):
-            self.missing = (self.missing,)
-
-    @property
-    def markers(self) -> list[str]:
-        """Return the user's own marks for a missing value."""
-        return [str(marker).strip() for marker in self.missing or ()]
+        missing = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
+        self.markers = [str(marker).strip() for marker in missing or ()]  # the user's own marks for a gap

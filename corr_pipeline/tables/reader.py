@@ -1,32 +1,39 @@
-"""Reading a file into a DataFrame of its series, by running the stages in turn."""
+"""Reading a file, by running the stages in turn: as its series, or for the commands as returns or a matrix."""
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from corr_pipeline.cleaning.inputs.codes import far_codes, usual_codes
 from corr_pipeline.errors import CorrPipelineError, DataWarning
-from corr_pipeline.tables.aside import Aside, split_off
+from corr_pipeline.finance.prices.returns import to_returns
+from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.grid import Grid
+from corr_pipeline.tables.layouts.kinds import detect_kind
 from corr_pipeline.tables.layouts.layout import find_table
 from corr_pipeline.tables.layouts.long import find_series_column, read_long
 from corr_pipeline.tables.layouts.records import ordering_timeline
 from corr_pipeline.tables.layouts.sheets import read_sheets
 from corr_pipeline.tables.layouts.transposed import transposition_hint
 from corr_pipeline.tables.layouts.wide import read_matrix, read_wide
+from corr_pipeline.tables.matrices.assembly import read_published
+from corr_pipeline.tables.matrices.labels import stated_count
 from corr_pipeline.tables.matrices.pairs import read_pairs
 from corr_pipeline.tables.matrices.printed import recut
-from corr_pipeline.tables.matrices.published import read_published
-from corr_pipeline.tables.matrices.square import as_matrix, is_matrix
-from corr_pipeline.tables.matrices.statistics import IS_MATRIX, IS_WHOLE, N_SAMPLES, stated_count, text_around
+from corr_pipeline.tables.matrices.square import DEVIATIONS, IS_MATRIX, IS_WHOLE, N_SAMPLES, as_matrix, is_matrix
 from corr_pipeline.tables.options import Options, option
 from corr_pipeline.tables.sources.formats import Sheets, read_contents
 from corr_pipeline.tables.sources.source import Source, open_source, source_name
 from corr_pipeline.tables.sources.typed_columns import frame_columns, frame_grid
-from corr_pipeline.tables.values.codes import without_codes
+
+KINDS = ("auto", "prices", "returns", "matrix")
 
 
 def read_table(
@@ -75,91 +82,167 @@ def read_table(
     entries : what a matrix holds off its diagonal: "correlation", "covariance" or "fisher-z".
     triangle : "lower" or "upper", where a matrix's two triangles hold different things.
     """
-    options = Options(
-        *(sheet, encoding, separator, decimal, header_row, date_column, date_order, series_column, value, missing),
-        *(keep_codes, transpose, entries, triangle),
-    )
-    frame, notes = read(path, options)
-    for note in notes:
+    reading = _Reading(**locals())
+    for note in reading.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     for private in (IS_MATRIX, IS_WHOLE):
-        frame.attrs.pop(private, None)
-    return frame
+        reading.table.attrs.pop(private, None)
+    return reading.table
 
 
-def read(
-    source: Source, options: Options, *, may_be_matrix: bool = True, aside: Aside | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the file's series or matrix, and notes on what was left out or assumed. Every error names the file."""
-    notes: list[str] = []
+@dataclass(frozen=True)
+class Loaded:
+    """``table`` is returns or a matrix, ``kind`` what the file held, and ``summary`` a sentence without its stop.
+
+    ``n_samples`` and ``deviations`` are the count and the standard deviations that a file states beside its matrix.
+    ``aside`` has the columns that ``load`` was asked to set aside, with the same index as ``table``.
+    """
+
+    table: pd.DataFrame
+    kind: str
+    notes: list[str]
+    summary: str
+    n_samples: int | None = None
+    deviations: list[float] | None = None
+    aside: pd.DataFrame | None = None
+
+
+def load(path: Source, aside: Sequence[str | int] = (), *, kind: str = "auto", **options: Any) -> Loaded:
+    """Read a file with the options of ``read_table``, tell what it holds, and turn prices into log returns.
+
+    ``aside`` gives columns that are no series, by name or number, such as a group, confounds or weights. They come back
+    in ``Loaded.aside`` under the keys given, as integers, floats or text, with NaN for gaps. A return has the values
+    of the row in which it ends.
+    """
+    if kind not in KINDS:
+        raise CorrPipelineError(f"--kind is one of {listed(KINDS)}, not {kind!r}.")
+    reading = _Reading(path, aside, kind in ("auto", "matrix") and not aside, **options)
+    table, notes, beside, name = reading.table, reading.notes, reading.beside, source_name(path)
     try:
-        frame = _read_contents(source, options, notes, may_be_matrix and not options.transpose, aside)
-        pa.default_memory_pool().release_unused()  # the text is gone, and cleaning needs the room
-        if aside is not None:
-            aside.table = _oldest_first(aside.beside(frame, options, notes), [])
-        holds_matrix = may_be_matrix and is_matrix(frame)
-        frame = _oldest_first(without_codes(frame, options, notes, is_matrix=holds_matrix), notes)
-        if options.entries or options.triangle:
-            if not may_be_matrix:
-                raise CorrPipelineError(f"{option('entries')} and --triangle are for a matrix. Drop them, or --kind.")
-            frame = as_matrix(frame, options, notes)
-        elif not (holds_matrix or options.transpose) and (hint := transposition_hint(frame)):
-            notes.append(hint)
+        kind = detect_kind(table, notes) if kind == "auto" else kind
+        if kind == "matrix":
+            if aside:
+                raise CorrPipelineError(f"A matrix has no observations for the column {listed(aside)} to describe.")
+            table = as_matrix(table, reading.options, notes)
+            stated, table.attrs = table.attrs, {}
+            summary = f"Read a {len(table):,} x {len(table):,} matrix from {name}"
+            return Loaded(table, kind, notes, summary, stated.get(N_SAMPLES), stated.get(DEVIATIONS))
+        is_dated = isinstance(table.index, pd.DatetimeIndex) and not table.empty
+        period = f" ({table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d})" if is_dated else ""
+        summary = f"Read {counted(len(table), 'row')} of {kind} for {table.shape[1]:,} series{period} from {name}"
+        if kind == "prices":
+            table = to_returns(table, notes)
+            if beside is not None:
+                beside = beside[~beside.index.duplicated()].reindex(table.index)
+            summary += f"; took {counted(len(table), 'log return')}"
     except CorrPipelineError as error:
-        raise CorrPipelineError(f"{source_name(source)}: {error}") from error.__cause__
-    except MemoryError:
-        raise CorrPipelineError(
-            f"{source_name(source)}: There is not enough memory to read it. Use Parquet, or fewer rows or series."
-        ) from None
-    return frame, list(dict.fromkeys(notes))
+        hint = transposition_hint(table)  # it may be the cause, and the notes are not shown after an error
+        raise CorrPipelineError(f"{name}: {error}" + (f" {hint}" if hint in notes else "")) from None
+    return Loaded(table, kind, notes, summary, aside=beside)
 
 
-def _read_contents(
-    source: Source, options: Options, notes: list[str], may_be_matrix: bool, aside: Aside | None
-) -> pd.DataFrame:
-    def read_grid(grid: Grid, notes: list[str]) -> pd.DataFrame:
-        frame = read_published(recut(grid, options.markers) or grid, options, notes) if may_be_matrix else None
-        if frame is None:
-            frame = _arrange(find_table(grid, options, notes), options, notes, may_be_matrix, aside)
-        lacks_count = may_be_matrix and N_SAMPLES not in frame.attrs and is_matrix(frame)
-        if lacks_count and (count := stated_count(text_around(grid), frame.shape[1])):
+class _Reading:
+    """A file's series or matrix as a ``table``, with ``notes`` on what was left out or assumed.
+
+    The columns that are asked to be set ``aside`` stand ``beside`` it, under the same index. Errors name the file.
+    """
+
+    def __init__(self, path: Source, aside: Sequence[str | int] = (), may_be_matrix: bool = True, **options: Any):
+        self.options, self._aside = Options(**options), aside
+        self._seeks_matrix = may_be_matrix and not self.options.transpose
+        self.notes: list[str] = []
+        self.beside: pd.DataFrame | None = None
+        try:
+            self.table = self._finished(self._read_file(path), may_be_matrix)
+        except CorrPipelineError as error:
+            raise CorrPipelineError(f"{source_name(path)}: {error}") from error.__cause__
+        except MemoryError:
+            fix = "Use Parquet, or fewer rows or series."
+            raise CorrPipelineError(f"{source_name(path)}: There is not enough memory to read it. {fix}") from None
+        self.notes = list(dict.fromkeys(self.notes))
+
+    def _read_file(self, path: Source) -> pd.DataFrame:
+        with open_source(path) as file:
+            contents = read_contents(file, self.options, self.notes)
+        if isinstance(contents, Sheets):
+            return read_sheets(contents, self._read_grid, self.notes)
+        if isinstance(contents, Grid):
+            return self._read_grid(contents)
+        if isinstance(contents, np.ndarray):
+            return pd.DataFrame(contents.T if self.options.transpose else contents, copy=False)
+        table = frame_columns(contents, self.options, self.notes)
+        matrix = read_published(grid) if self._seeks_matrix and (grid := frame_grid(table)) else None
+        return self._arrange(table) if matrix is None else matrix
+
+    def _read_grid(self, grid: Grid) -> pd.DataFrame:
+        matrix = read_published(recut(grid) or grid) if self._seeks_matrix else None
+        frame = self._arrange(find_table(grid)) if matrix is None else matrix
+        lacks_count = self._seeks_matrix and N_SAMPLES not in frame.attrs and is_matrix(frame)
+        if lacks_count and (count := stated_count(grid, frame.shape[1])):
             frame.attrs[N_SAMPLES] = count
         return frame
 
-    with open_source(source) as file:
-        contents = read_contents(file, options, notes)
-    if isinstance(contents, Sheets):
-        return read_sheets(contents, read_grid, notes)
-    if isinstance(contents, Grid):
-        return read_grid(contents, notes)
-    if isinstance(contents, np.ndarray):
-        return pd.DataFrame(contents.T if options.transpose else contents, copy=False)
-    table = frame_columns(contents, options)
-    if may_be_matrix and (grid := frame_grid(table)) and (matrix := read_published(grid, options, notes)) is not None:
-        return matrix
-    return _arrange(table, options, notes, may_be_matrix, aside)
+    def _arrange(self, table: Columns) -> pd.DataFrame:
+        """Tell the table's layout, and return its series in columns."""
+        if table.is_labelled_matrix:
+            return read_matrix(table).T if self.options.transpose else read_matrix(table)
+        if self.options.transpose:
+            return read_wide(table, None)
+        if self._seeks_matrix and (matrix := read_pairs(table)) is not None:
+            return matrix
+        table, beside = table.split_off(self._aside) if self._aside else (table, None)
+        timeline = ordering_timeline(table)
+        if (column := find_series_column(table, timeline)) is not None and timeline:
+            return read_long(table, timeline, column)
+        frame = read_wide(table, timeline)
+        keeps_rows = not timeline.own if timeline else frame.index.dtype.kind != "M"  # or else the dates ran across
+        if beside is not None and self.beside is None and keeps_rows:
+            self.beside = beside[timeline.index.notna()] if timeline else beside
+        return frame
 
+    def _finished(self, frame: pd.DataFrame, may_be_matrix: bool) -> pd.DataFrame:
+        """Return the table in time order with gaps for codes, and bring the columns beside it into line."""
+        pa.default_memory_pool().release_unused()  # the text is gone, and cleaning needs the room
+        if self._aside:
+            if self.beside is None or len(self.beside) != len(frame):
+                raise CorrPipelineError(
+                    f"To use the column {listed(self._aside)}, the file needs a row for each observation and a column "
+                    "for each series. Save it in that layout."
+                )
+            beside = self.beside.set_axis(frame.index)
+            for name, column in self._without_codes(beside.select_dtypes(float)).items():
+                is_whole = ((column % 1 == 0) & (column.abs() < 2**53)).all()
+                beside[name] = column.to_numpy(np.int64 if is_whole else float)
+            self.beside = _oldest_first(beside, [])
+        holds_matrix = may_be_matrix and is_matrix(frame)
+        frame = _oldest_first(self._without_codes(frame, holds_matrix), self.notes)
+        if self.options.entries or self.options.triangle:
+            if not may_be_matrix:
+                raise CorrPipelineError(f"{option('entries')} and --triangle are for a matrix. Drop them, or --kind.")
+            return as_matrix(frame, self.options, self.notes)
+        if not (holds_matrix or self.options.transpose) and (hint := transposition_hint(frame)):
+            self.notes.append(hint)
+        return frame
 
-def _arrange(
-    table: Columns, options: Options, notes: list[str], may_be_matrix: bool, aside: Aside | None
-) -> pd.DataFrame:
-    """Tell the table's layout, and return its series in columns."""
-    if table.is_labelled_matrix:
-        return read_matrix(table).T if options.transpose else read_matrix(table)
-    if options.transpose:
-        return read_wide(table, None, options, notes)
-    if may_be_matrix and (matrix := read_pairs(table, options, notes)) is not None:
-        return matrix
-    table, beside = split_off(table, aside.names, options.markers) if aside else (table, None)
-    timeline = ordering_timeline(table, options, notes)
-    column = find_series_column(table, timeline, options)
-    if timeline is not None and column is not None:
-        return read_long(table, timeline, column, options, notes)
-    frame = read_wide(table, timeline, options, notes)
-    keeps_rows = not timeline.own if timeline else frame.index.dtype.kind != "M"  # or else the dates ran across
-    if aside and beside is not None and aside.table is None and keeps_rows:
-        aside.table = beside[timeline.index.notna()] if timeline else beside
-    return frame
+    def _without_codes(self, frame: pd.DataFrame, holds_matrix: bool = False) -> pd.DataFrame:
+        """Make gaps of the numbers that were declared missing, and of evident codes. ``clean`` names doubtful ones."""
+        for marker in self.options.markers:
+            with suppress(ValueError):
+                frame = frame.mask(frame.to_numpy() == float(marker.replace(",", ".")))
+        if self.options.keep_codes or frame.empty:
+            return frame
+        if (usual := usual_codes(frame.to_numpy())).any():
+            spelled = ", ".join(f"{code:g}" for code in np.unique(frame.to_numpy()[usual])[::-1])
+            self.notes.append(f"Took {counted(usual.sum(), 'cell')} of {spelled} as missing.")
+            frame = frame.mask(usual)
+        for code, columns in ({} if holds_matrix else far_codes(frame.to_numpy())).items():
+            cells = (frame.to_numpy() == code) & np.isin(np.arange(frame.shape[1]), columns)
+            self.notes.append(
+                f"Took {counted(cells.sum(), 'cell')} of {code:.10g} as missing, far outside the other values of "
+                f"{listed(frame.columns[columns], 5)}; {option('keep_codes')} keeps them."
+            )
+            frame = frame.mask(cells)
+        return frame
 
 
 def _oldest_first(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

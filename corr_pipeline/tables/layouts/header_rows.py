@@ -20,26 +20,18 @@ def header_rows(grid: Grid, above: Positions, series: Positions, comment: Mask) 
     # One cell alone is a title, unless the table is one column too.
     is_title = (filled.sum(axis=1) == 1) & (len(series) > 1) & filled[:, 0]
     naming = (2 * over_series >= len(series)) & ~is_title
-    if (naming & ~comment[above]).any():
-        naming &= ~comment[above]
-    elif naming.any():
-        last = int(np.flatnonzero(naming)[-1])
-        return [int(above[last])] if filled[last].sum() - len(series) in (0, 1) else []
-    else:
-        return []
+    if not (naming & ~comment[above]).any():
+        return [int(above[at]) for at in np.flatnonzero(naming)[-1:] if filled[at].sum() - len(series) in (0, 1)]
+    naming &= ~comment[above]
     # Go up to the last row that tells the columns apart, then on until a blank line.
-    distinct = [
-        len({cells[column] for column in series}) if names else 0
-        for names, cells in zip(naming, map(grid.row, above), strict=True)
-    ]
+    distinct = naming * [len({cells[column] for column in series}) for cells in map(grid.row, above)]
     start = len(above) - 1 - int(np.argmax(distinct[::-1]))
     while start > 0 and above[start - 1] == above[start] - 1:
         start -= 1
-    keep = ~is_title & (~comment[above] | naming)
-    return [int(row) for row in above[start:][keep[start:]]]
+    return above[start:][~(is_title | comment[above])[start:]].tolist()
 
 
-def spaced_header_row(grid: Grid, above: Positions, width: int, notes: list[str]) -> list[int]:
+def spaced_header_row(grid: Grid, above: Positions, width: int) -> list[int]:
     """Return the header of a table that spaces separate. It is the nearest row that has a word for each column."""
     for row in map(int, above[::-1][:3]):
         words = [word for word in grid.row(row) if word not in ("", "#")]
@@ -50,11 +42,11 @@ def spaced_header_row(grid: Grid, above: Positions, width: int, notes: list[str]
                 rows.insert(0, rows[0] - 1)
             return rows
     if len(above):
-        notes.append("No line above the numbers has one word for each column, so the series are numbered.")
+        grid.note("No line above the numbers has one word for each column, so the series are numbered.")
     return []
 
 
-def is_numeric_header(grid: Grid, body: Positions, series: Positions, notes: list[str]) -> bool:
+def is_numeric_header(grid: Grid, body: Positions, series: Positions) -> bool:
     """Tell whether a first row of whole numbers names the columns, as 0, 1, 2 or the codes of Tokyo's shares do."""
     if len(body) < 2:
         return False
@@ -78,7 +70,7 @@ def is_numeric_header(grid: Grid, body: Positions, series: Positions, notes: lis
     following = pd.to_numeric([second[column].replace(",", ".") for column in columns], errors="coerce")
     far = ~(np.abs(following - numbers) <= numbers / 3)
     if fractional and 2 * far.sum() > len(far) and (numbers.min() >= 10 or counting or cornered):
-        notes.append(
+        grid.note(
             f"Took the whole numbers in {grid.place(body[0])} ({listed(names, 3)}) as names; "
             f"{option('header_row')} 0 reads them as data."
         )
@@ -91,7 +83,7 @@ def is_numeric_header(grid: Grid, body: Positions, series: Positions, notes: lis
     return False
 
 
-def check_lengths(grid: Grid, header: list[list[str]], body: Positions, notes: list[str]) -> list[list[str]]:
+def check_lengths(grid: Grid, header: list[list[str]], body: Positions) -> list[list[str]]:
     """Refuse rows whose cells may have slipped into the wrong columns. Returns the header, aligned with the data."""
     if grid.separator is None:
         return header
@@ -102,7 +94,8 @@ def check_lengths(grid: Grid, header: list[list[str]], body: Positions, notes: l
     named = max((column + 1 for row in header for column, name in enumerate(row) if name), default=0)
     if header and named == usual - 1 == used - 1 and header[-1][0] and _names_rows(grid, body):
         return [["", *row[:-1]] for row in header]  # R leaves out the name of the column of row names
-    expected = named or (used if _is_triangle(lengths) else usual)
+    is_triangle = len(lengths) > 2 and (np.diff(lengths) == 1).all()
+    expected = named or (used if is_triangle else usual)
     if used > expected:
         row = int(numbers[:, expected:].any(axis=1).argmax())
         raise CorrPipelineError(
@@ -111,23 +104,18 @@ def check_lengths(grid: Grid, header: list[list[str]], body: Positions, notes: l
             f"or set {option('separator')} or {option('header_row')}."
         )
     short = np.flatnonzero((lengths < min(expected, used)) & numbers.any(axis=1))
-    if len(short) and not _is_triangle(lengths):
+    if len(short) and not is_triangle:
         where = f"{grid.place(body[short[0]])} has {counted(lengths[short[0]], 'cell')}, not {expected}"
         if len(short) == 1 or grid.separator == " ":
             raise CorrPipelineError(f"The row in {where}. Is the file cut short, or a cell left out? Mend the row.")
-        notes.append(f"Took the cells that {len(short):,} short rows lack as gaps in the last columns: {where}.")
+        grid.note(f"Took the cells that {len(short):,} short rows lack as gaps in the last columns: {where}.")
     return header
-
-
-def _is_triangle(lengths: Positions) -> bool:
-    return len(lengths) > 2 and bool((np.diff(lengths) == 1).all())
 
 
 def _names_rows(grid: Grid, body: Positions) -> bool:
     """Tell whether the first column is words, dates or a count. Unquoted decimal commas also make rows too long."""
     if not is_number(grid.kinds[body, 0]).all():
-        return grid.kinds[body, 0].min() >= DATE and (
-            grid.separator != "," or "date" not in grid.row(body[0] - 1)[0].lower()
-        )
+        is_named = grid.separator == "," and "date" in grid.row(body[0] - 1)[0].lower()
+        return grid.kinds[body, 0].min() >= DATE and not is_named
     cells = grid.column(body, 0).to_pylist()
     return all(cell.isdecimal() for cell in cells) and bool((np.diff(np.array(cells, float)) > 0).all())

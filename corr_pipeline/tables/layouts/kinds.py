@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.notes import Caution
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import Caution, CorrPipelineError
 from corr_pipeline.phrases import listed
 from corr_pipeline.tables.matrices.square import check_holds_no_matrix, is_matrix
 

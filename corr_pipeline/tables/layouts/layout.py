@@ -1,57 +1,51 @@
 """Finding the table in a grid: which rows are data, which are its header, and which are titles or footers."""
 
 import re
-from functools import cached_property
 
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.identifiers import key
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.phrases import counted, listed, quoted
+from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, EMPTY, MISSING, TEXT, Positions, is_number
-from corr_pipeline.tables.columns import Columns, categorical
-from corr_pipeline.tables.formulas import unescape
+from corr_pipeline.tables.columns import MEND_OR_DECLARE, Columns, categorical
 from corr_pipeline.tables.grid import Grid
 from corr_pipeline.tables.layouts.header_rows import check_lengths, header_rows, is_numeric_header, spaced_header_row
-from corr_pipeline.tables.options import Options, option
-from corr_pipeline.tables.values.numbers import Numbers
+from corr_pipeline.tables.numbers import Numbers
+from corr_pipeline.tables.options import option
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
 
 
-def find_table(grid: Grid, options: Options, notes: list[str]) -> Columns:
-    """Return the first table of the grid
-
-    Rows with numbers that are not part of it go in ``notes``, or are an error.
-    """
+def find_table(grid: Grid) -> Columns:
+    """Return the first table of the grid. Rows with numbers that are not part of it get a note, or are an error."""
+    options = grid.options
     top = int(np.searchsorted(grid.lines, options.header_row or 0))
     if top == len(grid.lines):
         raise CorrPipelineError(f"{option('header_row')} is past the end of the file, at {grid.place(top - 1)}.")
-    matrix = None if options.header_row == 0 else _labelled_matrix(grid, top)
-    if matrix:
-        header, body = [grid.row(matrix[0])], matrix[1]
-        header = [["", *header[0][:-1]]] if matrix[2] else header
+    if matrix := None if options.header_row == 0 else _labelled_matrix(grid, top):
+        header, body = matrix
     else:
-        rows = _Rows(grid, top + bool(options.header_row), options.transpose and options.series_column == 1)
-        body = rows.first_table(notes)
+        rows = _Rows(grid, top + bool(options.header_row))
+        header, body = [grid.row(top)] if options.header_row else [], rows.first_table()
         if options.header_row is None:
-            header, body = rows.split_header(body, notes)
-        else:
-            header = [grid.row(top)] if options.header_row else []
-        header = check_lengths(grid, header, body, notes)
+            header, body = rows.split_header(body)
+        header = check_lengths(grid, header, body)
     return Columns(
         header,
         grid.kinds[body],
         lambda column: categorical(grid.column(body, column)),
-        Numbers(grid, body, options.decimal, notes),
+        Numbers(grid, body, grid.notes),
         lambda row: grid.place(body[row]),
-        unescape if grid.separator else str,
+        options,
+        grid.notes,
+        grid.label,
         is_labelled_matrix=bool(matrix),
     )
 
 
-def _labelled_matrix(grid: Grid, top: int) -> tuple[int, Positions, bool] | None:
-    """Find a table with the same labels across and down. Return its header, its rows, and whether it lacks a corner.
+def _labelled_matrix(grid: Grid, top: int) -> tuple[list[list[str]], Positions] | None:
+    """Find a table with the same labels across and down. Return its header and its rows.
 
     This comes first because such labels may look like anything: numbers, dates, gaps or comments.
     """
@@ -71,25 +65,24 @@ def _labelled_matrix(grid: Grid, top: int) -> tuple[int, Positions, bool] | None
             rest = filled[position + 1 + len(labels) :][:1]
             continues = len(rest) and rest[0] == body[-1] + 1 and grid.row(rest[0])[left].isdecimal()
             if not bare and not continues and is_number(grid.kinds[body, left + 1 :]).any():
-                return int(row), body, cornerless
+                return [["", *cells[:-1]] if cornerless else cells], body
     return None
 
 
 class _Rows:
-    """What each row of a grid looks like, from row ``top`` on. If ``named``, even numbers in column 1 are names."""
+    """What each row of a grid looks like, from row ``top`` on."""
 
-    def __init__(self, grid: Grid, top: int, named: bool = False) -> None:
+    def __init__(self, grid: Grid, top: int) -> None:
         self.grid, kinds = grid, grid.kinds
         self.filled = kinds.any(axis=1) & (np.arange(len(kinds)) >= top)
         self.numeric = is_number(kinds).any(axis=1) & self.filled
         if not self.numeric.any():
-            raise CorrPipelineError(
-                "There are no rows of numbers."
-                + (f" If the cells were split wrongly, set {option('separator')}." if grid.separator else "")
-            )
+            fix = f" If the cells were split wrongly, set {option('separator')}." if grid.separator else ""
+            raise CorrPipelineError(f"There are no rows of numbers.{fix}")
         seen = kinds[self.numeric]
         numbers, dates, texts = is_number(seen).sum(axis=0), (seen == DATE).sum(axis=0), (seen == TEXT).sum(axis=0)
-        numbers[0] *= not (named and numbers[1:].any())
+        if grid.options.transpose and grid.options.series_column == 1 and numbers[1:].any():
+            numbers[0] = 0  # they are names
         self.series = np.flatnonzero((numbers > 0) & (numbers >= dates + texts))
         if not len(self.series):
             self.series = np.flatnonzero(numbers)
@@ -106,15 +99,11 @@ class _Rows:
                 self.data &= kinds[:, self.anchor] < DATE
         self.data &= self.filled
         self.heading = self.filled & ~self.data & (2 * n_words >= len(self.series)) & (n_words > self.n_numbers)
-
-    @cached_property
-    def comment(self) -> np.ndarray:
-        comment = np.zeros(len(self.data), bool)
+        self.comment = np.zeros(len(kinds), bool)
         if len(others := np.flatnonzero(self.filled & ~self.data)):
-            comment[others] = [cell.startswith("#") for cell in self.grid.column(others, 0).to_pylist()]
-        return comment
+            self.comment[others] = [cell.startswith("#") for cell in grid.column(others, 0).to_pylist()]
 
-    def first_table(self, notes: list[str]) -> Positions:
+    def first_table(self) -> Positions:
         """Return the data rows from the first header to the next that is not a repeat of it."""
         data = np.flatnonzero(self.data)
         if not len(data):
@@ -127,11 +116,13 @@ class _Rows:
         last = first
         while last + 1 < len(runs) and self._continues(runs[last][-1], runs[last + 1][0], above):
             last += 1
-        body = self._without_summaries(np.concatenate(runs[first : last + 1]), above)
+        body, names = np.concatenate(runs[first : last + 1]), {cell for row in above for cell in row}
+        while len(body) > 1 and key(name := self.grid.row(body[-1])[self.anchor]) in _SUMMARIES and name not in names:
+            body = body[:-1]  # a last row such as "Total" passes for data when the other rows are named too
         end = runs[last + 1][0] if last + 1 < len(runs) else len(self.data)
-        self._account_for(body, end, above, notes)
+        self._account_for(body, end, above)
         if end < len(self.data):
-            notes.append(
+            self.grid.note(
                 f"Read the first table alone; another has its first row in {self.grid.place(end)}. "
                 f"{option('header_row')} chooses a later one."
             )
@@ -152,14 +143,7 @@ class _Rows:
             raise self._stray(last + 1)
         return False
 
-    def _without_summaries(self, body: Positions, above: set[tuple[str, ...]]) -> Positions:
-        """Drop last rows such as "Total", which pass for data when the other rows are named too."""
-        names = {cell for row in above for cell in row}
-        while len(body) > 1 and key(name := self.grid.row(body[-1])[self.anchor]) in _SUMMARIES and name not in names:
-            body = body[:-1]
-        return body
-
-    def _account_for(self, body: Positions, end: int, above: set[tuple[str, ...]], notes: list[str]) -> None:
+    def _account_for(self, body: Positions, end: int, above: set[tuple[str, ...]]) -> None:
         """Note the rows in and below the table that are left out, and refuse those that look like damaged data."""
         others = self.filled & ~self.comment
         others[body] = others[: body[0]] = others[end:] = False
@@ -173,7 +157,7 @@ class _Rows:
             if inside or self.n_numbers[row]:
                 left_out.append(row)
         commented = np.flatnonzero((self.comment & (self.n_numbers > 0))[body[0] : end]) + body[0]
-        self._note(sorted([*left_out, *commented]), "in or below the table", notes)
+        self._note(sorted([*left_out, *commented]), "in or below the table")
 
     def _is_damaged(self, row: int, neighbour: int) -> bool:
         """Tell whether a row of numbers at the table's edge is data with a fault, rather than a footer or a heading."""
@@ -183,33 +167,28 @@ class _Rows:
         among_values = self.anchor in self.series and not self.grid.row(neighbour)[self.anchor].isdecimal()
         return (among_values and key(start) not in _SUMMARIES) or bool(re.search(r"^\W*\d|\d[-/.,]\d", start))
 
-    def _note(self, rows: list[int], where: str, notes: list[str]) -> None:
+    def _note(self, rows: list[int], where: str) -> None:
         if rows:
-            starts = [next(filter(None, self.grid.row(row))) for row in rows[:3]]
-            notes.append(
-                f"Left out {counted(len(rows), 'row')} {where}, from {self.grid.place(rows[0])}: {listed(starts)}."
-            )
+            starts = listed(next(filter(None, self.grid.row(row))) for row in rows[:3])
+            self.grid.note(f"Left out {counted(len(rows), 'row')} {where}, from {self.grid.place(rows[0])}: {starts}.")
 
     def _stray(self, row: int) -> CorrPipelineError:
-        text, place = self.grid.row(row)[self.anchor], f"{self.grid.place(row)}, column {self.anchor + 1},"
-        if self.grid.kinds[row, self.anchor] <= MISSING and self.anchor not in self.series:
-            return CorrPipelineError(f"The date in {place} is missing. Mend or remove the row.")
+        cell, fix = self.grid.quote(row, self.anchor), "Mend or remove the row."
         if self.anchor in self.series:
-            fix = f"Mend it, or declare it a gap with {option('missing')}."
-            return CorrPipelineError(f"{quoted(text)} in {place} is not a number. {fix}")
-        return CorrPipelineError(
-            f"{quoted(text)} in {place} is not a date or name like those around it. Mend or remove the row."
-        )
+            return CorrPipelineError(f"{cell} is not a number. {MEND_OR_DECLARE}")
+        if self.grid.kinds[row, self.anchor] <= MISSING:
+            return CorrPipelineError(f"The date in {self.grid.place(row)}, column {self.anchor + 1}, is missing. {fix}")
+        return CorrPipelineError(f"{cell} is not a date or name like those around it. {fix}")
 
-    def split_header(self, body: Positions, notes: list[str]) -> tuple[list[list[str]], Positions]:
+    def split_header(self, body: Positions) -> tuple[list[list[str]], Positions]:
         """Return the header rows, and the data without the first row if that is the header."""
         above = np.flatnonzero(self.filled[: body[0]])[-30:]
         used = np.flatnonzero((self.grid.kinds[body] != EMPTY).any(axis=0))
         if self.grid.separator == " ":
-            chosen = spaced_header_row(self.grid, above, len(used), notes)
+            chosen = spaced_header_row(self.grid, above, len(used))
         else:
             chosen = header_rows(self.grid, above, np.intersect1d(self.series, used), self.comment)
-        if not chosen and is_numeric_header(self.grid, body, self.series, notes):
+        if not chosen and is_numeric_header(self.grid, body, self.series):
             chosen, body = [int(body[0])], body[1:]
         if body[0] - 1 in above and self._is_damaged(above[-1], body[0]) and not self.heading[above[-1]]:
             names = self.grid.row(above[-1])
@@ -217,7 +196,7 @@ class _Rows:
                 raise self._stray(above[-1])
         header = [self.grid.row(row) for row in chosen]
         numeric = [row for row in above if 2 * self.n_numbers[row] > len(self.series) and row not in chosen[:1]]
-        self._note(numeric, "of numbers above the table", notes)
+        self._note(numeric, "of numbers above the table")
         if len(chosen) == 1 and self.comment[chosen[0]]:  # as numpy.savetxt writes it
             first = header[0][0].removeprefix("#").strip()
             header = [[first, *header[0][1:]] if first or self.grid.separator != " " else [*header[0][1:], ""]]

@@ -1,40 +1,33 @@
 """The long layout: a row for each date and series."""
 
-# ruff: noqa: SIM905 (word lists read better as text than as one word a line)
-
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.cleaning.inputs.identifiers import key
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import counted, listed, quoted
-from corr_pipeline.tables.cells import EMPTY, MISSING, TEXT, Mask, Values
-from corr_pipeline.tables.columns import Columns, normal
+from corr_pipeline.tables.cells import EMPTY, MISSING, TEXT, Values
+from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.grid import check_filling
-from corr_pipeline.tables.layouts.fields import are_fields, choose_field, is_field
+from corr_pipeline.tables.layouts.names import SERIES_NAMES, TICKER_NAMES, are_fields, choose_field, is_field
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES, Timeline
-from corr_pipeline.tables.options import Options, option
-
-# As keys, best first: a permanent number outlasts a change of ticker.
-_TICKER_NAMES = "permno gvkey ticker symbol tic tscode ric isin cusip sedol secid stkcd 代码 股票代码".split()
-_LOOSE_NAMES = "code id seriesid series key asset security stock instrument name variable permco".split()
-SERIES_NAMES = (*_TICKER_NAMES, *_LOOSE_NAMES)
+from corr_pipeline.tables.options import option
 
 
-def find_series_column(table: Columns, timeline: Timeline | None, options: Options) -> int | None:
+def find_series_column(table: Columns, timeline: Timeline | None) -> int | None:
     """Return the column that says which series a row belongs to, or None if the table is wide."""
-    if options.series_column is not None:
+    if table.options.series_column is not None:
         if timeline is None:
             raise CorrPipelineError(f"A long table needs dates. Name their column with {option('date_column')}.")
-        return table.find(options.series_column, "series_column")
+        return table.find(table.options.series_column, "series_column")
     if timeline is None:
-        if options.date_column is None and not table.hidden:
+        if table.options.date_column is None and not table.hidden:
             _check_not_long(table)
         return None
-    n_rows = len(table.kinds)
+    n_rows = table.n_rows
     dates = pd.factorize(timeline.index)[0].astype(np.int64)
     repeats = n_rows - (dates.max() + 1) - (dates < 0).sum()
-    tickers, named = table.named(*_TICKER_NAMES), table.named(*SERIES_NAMES)
+    tickers, named = table.named(*TICKER_NAMES), table.named(*SERIES_NAMES)
     texts = np.flatnonzero(2 * table.n_texts > n_rows).tolist()
     # Unnamed codes: among few columns, and only if most dates repeat.
     codes = np.flatnonzero(table.n_numbers == n_rows).tolist() if 3 * repeats > n_rows else []
@@ -45,9 +38,8 @@ def find_series_column(table: Columns, timeline: Timeline | None, options: Optio
             continue
         words = table.words(column)
         n_series = len(words.categories)
-        if column not in texts and words.categories.str.contains(r"^-?\d*[.,]\d*[1-9]").any():
-            continue
-        if 3 * n_series > 2 * n_rows:
+        has_fractions = column not in texts and words.categories.str.contains(r"^-?\d*[.,]\d*[1-9]").any()
+        if has_fractions or 3 * n_series > 2 * n_rows:
             continue
         if column in tickers and column in texts and not repeats:
             return column
@@ -55,33 +47,33 @@ def find_series_column(table: Columns, timeline: Timeline | None, options: Optio
         if repeats and (column in named or 10 * repeats > n_rows or (table.n_numbers > 0).sum() == 1):
             if 2 * left <= repeats and (column in named or 10 * left <= repeats):
                 return column
-            if column in tickers or (n_series > 1 and column in texts and not are_fields(words.categories, None)):
+            if column in tickers or (n_series > 1 and column in texts and not are_fields(words.categories)):
                 unresolved = column if unresolved is None else unresolved
     return unresolved if 3 * repeats > n_rows or unresolved in tickers else None
 
 
 def _check_not_long(table: Columns) -> None:
     """Refuse a table without dates in which names repeat beside one column of values, and perhaps one of steps."""
-    n_rows, numeric = len(table.kinds), np.flatnonzero(table.n_numbers > table.n_texts)
+    n_rows, numeric = table.n_rows, np.flatnonzero(table.n_numbers > table.n_texts)
     for column in np.flatnonzero(table.n_texts == n_rows).tolist() if len(numeric) in (1, 2) else ():
-        names = table.words(column)
-        if not 1 < len(names.categories) <= n_rows / 2:
-            continue
-        steps = table.words(numeric[0])
+        names, steps = table.words(column), table.words(numeric[0])
         crossed = 2 * len(steps.categories) <= n_rows == len(set(zip(steps.codes, names.codes, strict=True)))
-        if len(numeric) == 1 or crossed:
+        if 1 < len(names.categories) <= n_rows / 2 and (len(numeric) == 1 or crossed):
             raise CorrPipelineError(
                 f"The table looks long, with names such as {quoted(names[0])} in {table.title(column)}, but has no "
                 f"dates. Give {option('date_column')} the column that orders the rows, or 'none'."
             )
 
 
-def read_long(table: Columns, timeline: Timeline, column: int, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_long(table: Columns, timeline: Timeline, column: int) -> pd.DataFrame:
     """Return one column for each series, in the order in which they first appear."""
-    spare = [c for c in range(table.kinds.shape[1]) if c != column and c not in timeline.columns]
-    rows, asked = _rows_of_one_field(table, spare, options.value, notes)
-    values = _values(table, spare, asked, notes)
-    words = table.words(column)
+    spare = [c for c in range(table.width) if c != column and c not in timeline.columns]
+    rows, asked = np.ones(table.n_rows, bool), table.options.value
+    for fields in (table.words(c) for c in spare if table.n_texts[c] == table.n_rows):
+        if are_fields(fields.categories, asked):  # the column says which field each row holds
+            rows, asked = np.asarray(fields == choose_field(fields.categories, asked, table.notes)), None
+            break
+    values, words = _values(table, spare, asked), table.words(column)
     observed = rows & ~np.isnan(values)
     timeline.check_complete(table, observed)
     if (nameless := observed & (table.kinds[:, column] == EMPTY)).any():
@@ -92,7 +84,7 @@ def read_long(table: Columns, timeline: Timeline, column: int, options: Options,
     kept = np.flatnonzero(rows & timeline.index.notna() & (table.kinds[:, column] != EMPTY))
     at, dates = pd.factorize(timeline.index[kept], sort=True)
     of, used = pd.factorize(words.codes[kept])
-    merged, labels = pd.factorize(pd.Index([normal(table.label(text)) for text in words.categories[used]]))
+    merged, labels = pd.factorize(table.labels(words.categories[used]))
     seen = observed[kept]
     check_filling(int(seen.sum()), len(dates), len(labels))
     kept, at, of = kept[seen], at[seen], merged[of][seen]
@@ -107,23 +99,13 @@ def read_long(table: Columns, timeline: Timeline, column: int, options: Options,
             f"the series with {option('series_column')}."
         )
     if repeated := len(kept) - int(np.count_nonzero(~np.isnan(wide))):
-        notes.append(f"Left out {counted(repeated, 'row')} that repeat another's date, name and value.")
+        table.note(f"Left out {counted(repeated, 'row')} that repeat another's date, name and value.")
     if (alike := labels.map(key).duplicated(keep=False)).any():
-        notes.append(f"These names differ only in case or punctuation, and were kept apart: {listed(labels[alike])}.")
+        table.note(f"These names differ only in case or punctuation, and were kept apart: {listed(labels[alike])}.")
     return pd.DataFrame(wide, dates.rename(timeline.index.name), labels, copy=False)
 
 
-def _rows_of_one_field(
-    table: Columns, spare: list[int], asked: str | None, notes: list[str]
-) -> tuple[Mask, str | None]:
-    """Mark the rows of one field, if a column says which each row holds. Also return the field still to be chosen."""
-    for column in spare:
-        if table.n_texts[column] == len(table.kinds) and are_fields((words := table.words(column)).categories, asked):
-            return np.asarray(words == choose_field(words.categories, asked, notes)), None
-    return np.ones(len(table.kinds), bool), asked
-
-
-def _values(table: Columns, spare: list[int], asked: str | None, notes: list[str]) -> Values:
+def _values(table: Columns, spare: list[int], asked: str | None) -> Values:
     numeric = [c for c in spare if table.n_numbers[c] > (0 if is_field(table.names[c]) else table.n_texts[c])]
     if asked is None:
         labelling = table.named(*SERIES_NAMES, *TIME_NAMES, "index", "unnamed0")
@@ -132,20 +114,19 @@ def _values(table: Columns, spare: list[int], asked: str | None, notes: list[str
     if not numeric:
         raise CorrPipelineError("There is no column of values beside the dates and the names.")
     by_name = {table.names[column] or str(column + 1): column for column in numeric}
-    name = choose_field(by_name, asked, notes)
+    name = choose_field(by_name, asked, table.notes)
     column = by_name[name]
-    is_crsp = bool(table.named("permno", "permco", "prc"))
-    if is_crsp and key(name) in ("ret", "retx"):
-        # CRSP gives the reason for a missing return as a letter, or as -44 to -99.
+    # CRSP gives the reason for a missing return as a letter, or as -44 to -99.
+    if has_reasons := key(name) in ("ret", "retx") and table.named("permno", "permco", "prc"):
         words = table.words(column)
         letters = np.asarray(words.categories.str.fullmatch("[A-Z]"))[words.codes] & (table.kinds[:, column] == TEXT)
         table.kinds[letters, column] = MISSING
         table.n_texts[column] -= letters.sum()
-    table.check_numeric(np.array([column]))
+    table.check_numeric([column])
     values = table.series(column)
-    if is_crsp and key(name) in ("ret", "retx"):
+    if has_reasons:
         values[np.isin(values, (-44, -55, -66, -77, -88, -99))] = np.nan
     elif key(name) == "prc" and (values < 0).any():
-        notes.append(f"Dropped the minus sign with which CRSP marks {counted((values < 0).sum(), 'price')} as quotes.")
+        table.note(f"Dropped the minus sign with which CRSP marks {counted((values < 0).sum(), 'price')} as quotes.")
         values = np.abs(values)
     return values

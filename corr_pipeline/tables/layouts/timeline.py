@@ -1,22 +1,19 @@
-"""Finding the column that orders the rows, and reading it."""
+"""Finding the dates that order the rows, and reading them: one order for all, and no guess where two would fit."""
 
 # ruff: noqa: SIM905 (word lists read better as text than as one word a line)
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.inputs.date_spellings import TIME_PATTERN
-from corr_pipeline.cleaning.inputs.dates import numeric_dates
+from corr_pipeline.cleaning.inputs.dates import ISO_PATTERN, TIME_PATTERN, date_readings, numeric_dates
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.phrases import quoted
 from corr_pipeline.tables.cells import MISSING, Mask, is_number
 from corr_pipeline.tables.columns import Columns
-from corr_pipeline.tables.layouts.identifiers import is_identifier
-from corr_pipeline.tables.options import Options, option
-from corr_pipeline.tables.values.dates import parse_dates
+from corr_pipeline.tables.options import DATE_ORDERS, option
 
 # As keys, best first. A column with one of the first names must hold dates; the others are tickers or variables too.
 _DATE_NAMES = (
@@ -25,6 +22,7 @@ _DATE_NAMES = (
 ).split()
 _LOOSE_NAMES = "data dt time period t day week month quarter year".split()
 _NUMERIC_DATE = r"((19|20)\d{6}|[2-5]\d{4})(\.0)?|\D*"
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 TIME_NAMES = (*_DATE_NAMES, *_LOOSE_NAMES)
 
 
@@ -37,7 +35,7 @@ class Timeline:
 
     index: pd.Index
     columns: list[int]
-    own: list["Timeline"] = field(default_factory=list)
+    own: Sequence["Timeline"] = ()
 
     def check_complete(self, table: Columns, observed: Mask) -> None:
         """Refuse numbers that have no date."""
@@ -55,39 +53,39 @@ def date_columns(table: Columns) -> list[int]:
     return np.flatnonzero(is_dated).tolist()
 
 
-def find_timeline(table: Columns, options: Options, notes: list[str]) -> Timeline | None:
+def find_timeline(table: Columns) -> Timeline | None:
     """Return the rows' dates, if the table has any."""
-    if options.date_column == "none":
+    if table.options.date_column == "none":
         return None
-    if options.date_column is not None:
-        column = table.find(options.date_column, "date_column")
-        return read_timeline(table, column, options, notes) or _steps(table, column)
-    n_rows = len(table.kinds)
-    full = 2 * (table.n_dates + table.n_numbers + table.n_texts) > n_rows
+    if table.options.date_column is not None:
+        column = table.find(table.options.date_column, "date_column")
+        return read_timeline(table, column) or _steps(table, column)
+    full = 2 * (table.n_dates + table.n_numbers + table.n_texts) > table.n_rows
     spelled = date_columns(table)
     strict, named = table.named(*_DATE_NAMES), table.named(*TIME_NAMES)
     for column in [*(c for c in strict if full[c] or c in spelled), *(c for c in spelled if full[c])]:
         # Names such as "Date" in the corner of a header may stand above row names, or above the series themselves.
         if column in spelled or table.n_numbers[column] or table.words(column).categories.str.contains(r"\d").any():
-            return read_timeline(table, column, options, notes) or _steps(table, column)
+            return read_timeline(table, column) or _steps(table, column)
     if timeline := _from_parts(table):
         return timeline
     first = int(full.argmax())
     for column in dict.fromkeys([*named, first, first + 1]):
-        if column < len(full) and table.n_numbers[column] == n_rows and not is_identifier(table, column):
+        if column < len(full) and table.n_numbers[column] == table.n_rows and not table.is_identifier(column):
             is_index = bool(table.header) and not table.names[column]
             timeline = _numeric(table, column, named=column in named or is_index)
             if timeline and (column in named or not _are_scattered_day_counts(table, column)):
                 return timeline
-            if column in named and _is_clock(table, column):
-                return _steps(table, column)
+            steps = np.diff(pd.unique(table.series(column))) if column in named else []
+            if len(steps) >= 2 and np.allclose(steps, steps[0], rtol=0.05, atol=0):
+                return _steps(table, column)  # a column such as "t" counts time, once or once for each series
     return None
 
 
-def read_timeline(table: Columns, column: int, options: Options, notes: list[str]) -> Timeline | None:
+def read_timeline(table: Columns, column: int) -> Timeline | None:
     """Return a column's dates, with the time of day from the next column, or None if its numbers are not dates."""
     if table.n_numbers[column] > table.n_dates[column] + table.n_texts[column]:
-        table.check_numeric(np.array([column]))
+        table.check_numeric([column])
         if not table.words(column).categories.str.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])|\d\d\.\d{4}").all():
             return _numeric(table, column, named=True)
     words = table.words(column)
@@ -95,10 +93,7 @@ def read_timeline(table: Columns, column: int, options: Options, notes: list[str
     if not len(texts):
         raise CorrPipelineError(f"There are no dates in {table.title(column)}. Set {option('date_column')}.")
     dates = parse_dates(
-        words.categories[texts.astype(int)],
-        options.date_order,
-        lambda code: f"{table.place(int((codes == code).argmax()))}, {table.title(column)},",
-        notes,
+        table, words.categories[texts.astype(int)], lambda code: table.quote(int((codes == code).argmax()), column)
     )
     return _with_time(table, column, dates.take(codes, fill_value=pd.NaT))
 
@@ -120,16 +115,14 @@ def _numeric(table: Columns, column: int, *, named: bool) -> Timeline | None:
         return None
     if dates.hasnans:
         row = int((codes == dates.isna().argmax()).argmax())
-        raise CorrPipelineError(
-            f"{quoted(table.words(column)[row])} in {table.place(row)}, {table.title(column)}, is not a real date."
-        )
+        raise CorrPipelineError(f"{table.quote(row, column)} is not a real date.")
     return _with_time(table, column, dates.take(codes, fill_value=pd.NaT))
 
 
 def _with_time(table: Columns, column: int, dates: pd.DatetimeIndex) -> Timeline:
     beside, name = column + 1, table.names[column] if column in table.named(*TIME_NAMES) else None
     dates = dates.as_unit("us").rename(name or next((row[column] for row in table.header[::-1] if row[column]), None))
-    if beside < table.kinds.shape[1] and (table.n_texts[beside] or beside in table.named("time")):
+    if beside < table.width and (table.n_texts[beside] or beside in table.named("time")):
         words = table.words(beside)
         texts = words.categories.str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
         if texts.str.fullmatch(f"(?i){TIME_PATTERN}").all():
@@ -150,14 +143,54 @@ def _from_parts(table: Columns) -> Timeline | None:
     return None if dates.hasnans else Timeline(dates.as_unit("us"), list(found.values()))
 
 
-def _is_clock(table: Columns, column: int) -> bool:
-    """Tell whether a column with a name such as "t" counts time: in even steps, once or once for each series."""
-    steps = np.diff(pd.unique(table.series(column)))
-    return len(steps) >= 2 and bool(np.allclose(steps, steps[0], rtol=0.05, atol=0))
-
-
 def _steps(table: Columns, column: int) -> Timeline:
     numbers = table.series(column)
     whole = np.isfinite(numbers).all() and (numbers % 1 == 0).all()
     index = pd.Index(numbers.astype(np.int64) if whole else numbers, name=table.names[column] or None)
     return Timeline(index, [column])
+
+
+def parse_dates(table: Columns, texts: pd.Index, quote: Callable[[int], str]) -> pd.DatetimeIndex:
+    """Read a table's distinct texts, in the file's order, as dates. ``quote(i)`` names the first cell of the i-th."""
+    given = table.options.date_order
+    readings, times = date_readings(texts, [given] if given else DATE_ORDERS)
+    if (nowhere := np.all([days.isna() for days in readings.values()], axis=0)).any():
+        order = f" with {option('date_order')} {given}" if given else ""
+        raise CorrPipelineError(
+            f"{quote(int(nowhere.argmax()))} is not a real date{order}. Mend it, or give {option('date_column')} "
+            "another column, or 'none'."
+        )
+    if not (valid := {order: days for order, days in readings.items() if not days.hasnans}):
+        a, b = (quote(int(readings[order].isna().argmax())) for order in ("mdy", "dmy"))
+        raise CorrPipelineError(f"The dates mix two orders: {a} and {b[:-1]}. Write them all one way.")
+    if "dmy" in valid and texts.str.contains(r"^\d\d?\. ?\d\d?\.").all():
+        valid.pop("mdy", None)  # no country writes the month first with points
+    if min(valid, key=lambda order: (valid[order].max() - valid[order].min(), order == "ymd")) != "ymd":
+        valid.pop("ymd", None)  # a day read as a two-digit year scatters the dates over decades
+    days, *others = valid.values()
+    if (unsettled := np.any([other != days for other in others], axis=0)).any():
+        if len(even := [order for order in valid if _is_even(valid[order])]) != 1:
+            first = int(unsettled.argmax())
+            meanings = " or ".join(f"{valid[order][first]:%d %B %Y} ({order})" for order in valid)
+            raise CorrPipelineError(
+                f"{quote(first)} could be {meanings}, and no other date settles it. "
+                f"Say which with {option('date_order')}."
+            )
+        days, name = valid[even[0]], _ORDER_NAMES[even[0]]
+        table.note(f"Read the dates {name}, the only order that spaces them evenly; {option('date_order')} overrides.")
+    # A spreadsheet in the wrong locale converts only the dates whose day and month it can swap.
+    converted = np.asarray(texts.str.match(ISO_PATTERN))
+    is_in_order = days.is_monotonic_increasing or days.is_monotonic_decreasing
+    if 0 < converted.mean() < 1 and (days.day[converted] <= 12).all() and not is_in_order:
+        a, b = quote(int(converted.argmax())), quote(int(converted.argmin()))
+        raise CorrPipelineError(
+            f"The dates are out of order and spelled two ways: {a} and {b[:-1]}. A spreadsheet may have swapped day "
+            "and month in some of them: export the file again."
+        )
+    return days + times
+
+
+def _is_even(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether dates are evenly spaced. Monthly dates read in the wrong order bunch up in each January."""
+    steps = np.diff(np.unique(dates.to_numpy())) / np.timedelta64(1, "D")
+    return len(steps) >= 12 and bool(steps.max() <= 10 * np.median(steps))

@@ -3,58 +3,55 @@
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.notes import Caution
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import Caution, CorrPipelineError
 from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import quoted
 from corr_pipeline.tables.cells import DATE, Positions
-from corr_pipeline.tables.columns import Columns, normal
+from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.grid import joined
-from corr_pipeline.tables.layouts.identifiers import find_identifiers, note_repeated_subjects, occasion_columns
 from corr_pipeline.tables.layouts.names import name_series
+from corr_pipeline.tables.layouts.records import find_identifiers, note_repeated_subjects, occasion_columns
 from corr_pipeline.tables.layouts.timeline import Timeline, date_columns
-from corr_pipeline.tables.layouts.transposed import read_dates_across, read_transposed
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.layouts.transposed import read_series_in_rows
+from corr_pipeline.tables.options import option
 
 _INDEX_NAMES = ("rownames", "unnamed0", "unnamed01", "index", "level0", "id", "no", "nr", "row", "obs")
 _CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "dayofweek", "day", "hour", "unix", "timestamp")
 
 
-def read_wide(table: Columns, timeline: Timeline | None, options: Options, notes: list[str]) -> pd.DataFrame:
+def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
     """Return the series, in the file's order of rows."""
     dated = date_columns(table)
-    taken = [*(timeline.columns if timeline else ()), *dated, *table.hidden]
-    columns, texts = _sort_columns(table, taken)
+    columns, texts = _sort_columns(table, taken=[*(timeline.columns if timeline else ()), *dated, *table.hidden])
     if not len(columns):
         raise CorrPipelineError(
             f"There is no column of numbers. If one was taken for dates, set {option('date_column')}."
         )
-    if options.transpose:
-        return read_transposed(table, columns, sorted([*texts, *dated]), options, notes)
-    if timeline is None and texts and (frame := read_dates_across(table, columns, texts, options, notes)) is not None:
+    if timeline is None and (frame := read_series_in_rows(table, columns, texts, dated)) is not None:
         return frame
-    columns = np.setdiff1d(columns, _counters(table, columns, timeline, notes))
-    if options.value != "all" and (found := find_identifiers(table, columns, is_dated=timeline is not None)):
-        notes.append(f"Left out what identifies the rows: {table.titles(found)}; {option('value')} 'all' keeps it.")
+    columns = np.setdiff1d(columns, _counters(table, columns, timeline))
+    if table.options.value != "all" and (found := find_identifiers(table, columns, is_dated=timeline is not None)):
+        table.note_left_out("identifies the rows", found, f"; {option('value')} 'all' keeps it")
         columns = np.setdiff1d(columns, found)
-    columns, labels = name_series(table, columns, options.value, notes)
+    columns, labels = name_series(table, columns)
     table.check_numeric(columns)
-    check_shape(len(table.kinds), len(columns))
-    values = table.numbers(columns)
-    index = timeline.index if timeline else pd.RangeIndex(len(values))
+    check_shape(table.n_rows, len(columns))
+    frame = pd.DataFrame(table.numbers(columns), columns=labels, copy=False)
     if timeline is None and texts and (texts[0] < columns[0] or _names_the_columns(table.words(texts[0]), labels)):
-        index = _row_names(table, texts.pop(0), notes)
-    if texts:
-        notes.append(f"Left out what holds text, not numbers: {table.titles(texts)}.")
-    note_repeated_subjects(table, notes)
+        frame.index = table.labels(table.words(texts[0]), table.names[texts.pop(0)] or None)
+        if frame.index.str.contains(r"(?:^|\D)(?:19|20)\d\d(?:\D|$)").all():
+            text = f"Did not understand {quoted(frame.index[0])} as a date, so took the rows in the file's order."
+            table.note(Caution(text, "Check that the rows are in time order, or give --date-order."))
+    table.note_left_out("holds text, not numbers", texts)
+    note_repeated_subjects(table)
     if timeline is None:
-        return pd.DataFrame(values, index, labels, copy=False)
-    if timeline.own:
-        return _aligned(table, timeline.own, columns, pd.DataFrame(values, columns=labels))
-    timeline.check_complete(table, np.asarray(~np.isnan(values).all(axis=1)))
-    frame = pd.DataFrame(values, index, labels, copy=False)
-    frame = frame[index.notna()] if index.hasnans else frame
-    if options.date_column is None and len(frame) > 5 and 2 * frame.index.nunique() <= len(frame):
+        return frame
+    if own := timeline.own:  # each series has its dates on its left
+        owners = np.maximum(np.searchsorted([each.columns[0] for each in own], columns) - 1, 0)
+        parts = ((own[owner], frame.loc[:, owners == owner]) for owner in np.unique(owners))
+        return joined({f"column {each.columns[0] + 1}": _dated(table, each, part) for each, part in parts})
+    frame = _dated(table, timeline, frame)
+    if table.options.date_column is None and len(frame) > 5 and 2 * frame.index.nunique() <= len(frame):
         raise CorrPipelineError(
             f"Most dates come more than once. If a column names the series, give it to {option('series_column')}; "
             f"if each row is an observation of its own, set {option('date_column')} to 'none'."
@@ -90,7 +87,7 @@ def _sort_columns(table: Columns, taken: list[int]) -> tuple[Positions, list[int
     return np.flatnonzero(is_series), np.flatnonzero(is_text).tolist()
 
 
-def _counters(table: Columns, columns: Positions, timeline: Timeline | None, notes: list[str]) -> list[int]:
+def _counters(table: Columns, columns: Positions, timeline: Timeline | None) -> list[int]:
     """Return the columns that number the rows or restate the date."""
     edges = np.union1d(columns[:5], columns[-3:])
     unnamed = [column for column in edges if table.header and not any(row[column] for row in table.header)]
@@ -108,8 +105,7 @@ def _counters(table: Columns, columns: Positions, timeline: Timeline | None, not
             found.append(int(column))
     if len(found) == len(columns):
         return []
-    if named := [column for column in found if table.names[column] or not table.header]:
-        notes.append(f"Left out what numbers the rows or the dates: {table.titles(named)}.")
+    table.note_left_out("numbers the rows or the dates", [c for c in found if table.names[c] or not table.header])
     return found
 
 
@@ -119,23 +115,10 @@ def _names_the_columns(words: pd.Categorical, labels: pd.Index) -> bool:
     return set(words) == set(labels) or (is_distinct and 2 * labels.isin(words.categories).sum() > len(labels))
 
 
-def _row_names(table: Columns, column: int, notes: list[str]) -> pd.Index:
-    names = pd.Index([normal(table.label(name)) for name in table.words(column)], name=table.names[column] or None)
-    if names.str.contains(r"(?:^|\D)(?:19|20)\d\d(?:\D|$)").all():
-        text = f"Did not understand {quoted(names[0])} as a date, so took the rows in the file's order."
-        notes.append(Caution(text, "Check that the rows are in time order, or give --date-order."))
-    return names
-
-
-def _aligned(table: Columns, own: list[Timeline], columns: Positions, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the series by date, where each has its own dates on its left."""
-    owners = np.maximum(np.searchsorted([timeline.columns[0] for timeline in own], columns) - 1, 0)
-    parts = []
-    for owner in np.unique(owners):
-        timeline, part = own[owner], frame.loc[:, owners == owner]
-        timeline.check_complete(table, part.notna().any(axis=1).to_numpy())
-        parts.append(part.set_axis(timeline.index)[timeline.index.notna()])
-        if (index := parts[-1].index).has_duplicates:
-            where = f"column {timeline.columns[0] + 1}"
-            raise CorrPipelineError(f"{index[index.duplicated()][0]} comes twice in {where}. Remove one.")
-    return joined(parts)
+def _dated(table: Columns, timeline: Timeline, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return series under their dates, without the empty rows that have none."""
+    frame.index = timeline.index
+    if not frame.index.hasnans:
+        return frame
+    timeline.check_complete(table, frame.notna().any(axis=1).to_numpy())
+    return frame[frame.index.notna()]

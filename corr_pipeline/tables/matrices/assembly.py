@@ -1,60 +1,43 @@
 """Putting the blocks of a published matrix together, with the counts and deviations that stand around it."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_matrix_size, check_shape
-from corr_pipeline.phrases import counted, listed, quoted
+from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, FORMATTED, TEXT, Values
 from corr_pipeline.tables.columns import normal
-from corr_pipeline.tables.formulas import unescape
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.matrices.blocks import Block, decimal_mark, row_labels, rows_with_numbers
-from corr_pipeline.tables.matrices.labels import number_of, split_numbered
-from corr_pipeline.tables.matrices.square import completed
-from corr_pipeline.tables.matrices.statistics import (
-    COUNT,
-    DEVIATION,
-    DEVIATIONS,
-    IS_MATRIX,
-    are_counts,
-    record_counts,
-    statistic,
-)
-from corr_pipeline.tables.options import Options
-from corr_pipeline.tables.values.numbers import Numbers
+from corr_pipeline.tables.matrices.labels import number_of, split_numbered, statistic
+from corr_pipeline.tables.matrices.published import Block, Blocks, find_matrix, read_numbers
+from corr_pipeline.tables.matrices.square import DEVIATIONS, IS_MATRIX, are_counts, completed, record_counts
+from corr_pipeline.tables.options import option
 
 
-def assemble(
-    grid: Grid, blocks: list[Block], matched: dict[str, str], options: Options, notes: list[str]
-) -> pd.DataFrame | None:
-    """Return the blocks' matrix, given the row label that is ``matched`` with each column.
-
-    The result is None for numbered observations, and for a plain square matrix with nothing around it.
-    """
-    wanted = rows_with_numbers(grid, blocks) | set(matched.values())
-    rows = [label for label in row_labels(blocks) if label in wanted]
-    if len(rows) > 2 * len(matched) + 3 and all(number_of(label) is not None for label in rows):
+def read_published(grid: Grid) -> pd.DataFrame | None:
+    """Return the grid's matrix, or None if it holds none or only a plain square one, which the usual layouts read."""
+    if not (finding := find_matrix(grid)):
         return None
+    found, matched, more = finding
+    blocks, rows = found.blocks, found.kept_rows(matched.values())
+    if len(rows) > 2 * len(matched) + 3 and all(number_of(label) is not None for label in rows):
+        return None  # these are numbered observations
     _check_is_one_whole(grid, blocks)
-    diagonal = [
-        (block.rows[row], block.columns[column])
-        for block in blocks
-        for column, row in matched.items()
-        if column in block.columns and row in block.rows
-    ]
+    cells = ((block.rows.get(row), block.columns.get(column)) for block in blocks for column, row in matched.items())
+    diagonal = [(row, column) for row, column in cells if row is not None and column is not None]
     is_bracketed = any(grid.kinds[at] >= FORMATTED and grid.row(at[0])[at[1]][0] in "([" for at in diagonal[:20])
     is_annotated = is_bracketed or grid.n_flags > 0 or any(grid.kinds[at] == TEXT for at in diagonal)
-    is_dated = (grid.kinds[list(blocks[0].rows.values()), : min(blocks[0].columns.values())] == DATE).any()
+    is_dated = (grid.kinds[list(blocks[0].rows.values()), : blocks[0].left] == DATE).any()
     is_plain = not (is_annotated or is_dated or grid.is_recut) and _is_square(blocks, matched, rows)
     if is_plain and not blocks[0].statistics and blocks[0].end == len(grid.lines):
         return None
 
     check_matrix_size(len(matched))
-    table, by_role = _read_numbers(grid, blocks, rows, options, notes)
+    table, by_role = _read_blocks(found, rows)
     series, labels = _with_edges(table, matched)
     _check_no_words(grid, blocks, series, set(labels))
     matrix = table[list(series)].rename(columns=series).reindex(index=labels, columns=labels)
@@ -62,18 +45,26 @@ def assemble(
     extra = [name for name in table.columns if name not in series and table[name].notna().any()]
     for name in filter(statistic, extra):
         by_role.setdefault(statistic(name), []).append(table[name].reindex(labels))
-    _note_left_out(grid, blocks, [*extra, *table.index.difference(labels, sort=False)], notes)
+    if left_out := [*extra, *table.index.difference(labels, sort=False)]:
+        grid.note(f"Left out what is not part of the matrix: {listed(left_out)}.")
+    if others := [row for block in blocks for row, _ in block.statistics]:
+        grid.note(f"Left out {counted(len(others), 'row')} of other statistics, from {grid.place(min(others))}.")
 
-    deviations = _deviations(by_role.get(DEVIATION, []))
+    stated = pd.concat(by_role.get("deviation", [pd.Series(np.nan)]), axis=1).bfill(axis=1).iloc[:, 0].to_numpy()
+    deviations = stated if (stated > 0).all() else None  # every series must have one, in some block
     matrix = _named(matrix, list(matched), grid)
     if not is_plain:
-        entries = options.entries or _evident_entries(matrix.to_numpy(), deviations, is_bracketed, grid.n_flags > 0)
-        matrix = completed(matrix, entries, options.triangle, notes)
+        is_evident = _holds_no_variances(matrix.to_numpy(), deviations, is_bracketed, grid.n_flags > 0)
+        entries = grid.options.entries or ("correlation" if is_evident else None)
+        matrix = completed(matrix, entries, grid.options.triangle, grid.notes)
     matrix.attrs[IS_MATRIX] = True
     # Stata and SAS print each pair's count in a row without a label.
-    record_counts(matrix, (part.to_numpy() for part in by_role.get(COUNT) or by_role.get(None, [])), notes)
+    record_counts(matrix, (part.to_numpy() for part in by_role.get("count") or by_role.get(None, [])), grid.notes)
     if deviations is not None:
         matrix.attrs[DEVIATIONS] = deviations.tolist()
+    if more is not None:
+        fix = f"{option('header_row')} chooses a later one."
+        grid.note(f"Read the first matrix alone; another starts in {grid.place(more)}. {fix}")
     return matrix
 
 
@@ -94,26 +85,20 @@ def _is_square(blocks: list[Block], matched: dict[str, str], rows: list[str]) ->
     return has_all and not (only_numbers and number_of(rows[0]) is None)
 
 
-def _read_numbers(
-    grid: Grid, blocks: list[Block], rows: list[str], options: Options, notes: list[str]
-) -> tuple[pd.DataFrame, dict[str | None, list[pd.Series]]]:
+def _read_blocks(found: Blocks, rows: list[str]) -> tuple[pd.DataFrame, dict[str | None, list[pd.Series]]]:
     """Return the numbers of the labelled rows under every column, and the rows of statistics by what they hold."""
-    columns = pd.Index(list(dict.fromkeys(name for block in blocks for name in block.columns)))
-    check_shape(len(rows), len(columns))
-    index, values = pd.Index(rows), np.full((len(rows), len(columns)), np.nan)
-    by_role: dict[str | None, list[pd.Series]] = {}
-    for block in blocks:
-        own = {row: label for label, row in block.rows.items() if label in index}
-        wanted = {row: role for row, role in block.statistics if role in (COUNT, DEVIATION, None)}
-        at, names = np.array(sorted({*own, *wanted}), np.intp), list(block.columns)
-        if not len(at):
-            continue
-        mark = decimal_mark(grid, at, options.decimal)
-        numbers = Numbers(grid, at, mark, notes)(np.array(list(block.columns.values())))
-        placed = np.ix_(index.get_indexer([own[row] for row in sorted(own)]), columns.get_indexer(names))
-        values[placed] = numbers[np.isin(at, list(own))]
+    check_shape(len(rows), len(found.columns))
+    index, columns, by_role = pd.Index(rows), pd.Index(found.columns), defaultdict(list)
+    values = np.full((len(index), len(columns)), np.nan)
+    for block in found.blocks:
+        own, names = {label: row for label, row in block.rows.items() if label in index}, list(block.columns)
+        wanted = {row: role for row, role in block.statistics if role in ("count", "deviation", None)}
+        at = np.array(sorted({*own.values(), *wanted}), np.intp)
+        numbers = read_numbers(found.grid, at, list(block.columns.values()), found.grid.notes)
+        placed = np.ix_(index.get_indexer(list(own)), columns.get_indexer(names))
+        values[placed] = numbers[at.searchsorted(list(own.values()))]
         for row, role in wanted.items():
-            by_role.setdefault(role, []).append(pd.Series(numbers[np.searchsorted(at, row)], names))
+            by_role[role].append(pd.Series(numbers[at.searchsorted(row)], names))
     return pd.DataFrame(values, index, columns), by_role
 
 
@@ -128,11 +113,12 @@ def _with_edges(table: pd.DataFrame, matched: dict[str, str]) -> tuple[dict[str,
     is_numbered = all(number_of(name) is not None for name in matched)
     if not (is_numbered or np.isnan(np.diag(core)).all()):
         return series, labels
-    must_be_numbered = is_numbered and all(map(_is_numbered, labels))
+    unnumbered = {name for name in (*table.index, *table) if number_of(name) is None and not split_numbered(name)}
+    barred = unnumbered if is_numbered and unnumbered.isdisjoint(labels) else set()
 
     def is_series(name: str, values: Values) -> bool:
         is_statistic = statistic(name) and (len(name) > 1 or name == "M" or are_counts(values))
-        return not (is_statistic or np.isnan(values).any() or (must_be_numbered and not _is_numbered(name)))
+        return not (is_statistic or np.isnan(values).any() or name in barred)
 
     above, first, last = np.triu_indices(len(core), 1), list[str](), list[str]()
     for unused, row, column, row_end, column_end in (
@@ -143,42 +129,20 @@ def _with_edges(table: pd.DataFrame, matched: dict[str, str]) -> tuple[dict[str,
             continue
         if 0 <= row < len(table) and is_series(table.index[row], table.iloc[row, columns].to_numpy()):
             row_end.append(table.index[row])
-        if 0 <= column < table.shape[1] and is_series(
-            name := table.columns[column], table.iloc[rows, column].to_numpy()
-        ):
-            column_end.append(name)
+        if 0 <= column < table.shape[1] and is_series(table.columns[column], table.iloc[rows, column].to_numpy()):
+            column_end.append(name := table.columns[column])
             series[name] = name
     return series, [*first, *labels, *last]
-
-
-def _is_numbered(label: str) -> bool:
-    return number_of(label) is not None or split_numbered(label) is not None
-
-
-def _note_left_out(grid: Grid, blocks: list[Block], labels: list[str], notes: list[str]) -> None:
-    if labels:
-        notes.append(f"Left out what is not part of the matrix: {listed(labels)}.")
-    if rows := [row for block in blocks for row, _ in block.statistics]:
-        notes.append(f"Left out {counted(len(rows), 'row')} of other statistics, from {grid.place(min(rows))}.")
-
-
-def _deviations(parts: list[pd.Series]) -> Values | None:
-    """Return a standard deviation for every series, gathered over the blocks, or None if any is not stated."""
-    joined = pd.concat(parts, axis=1).bfill(axis=1).iloc[:, 0].to_numpy() if parts else np.zeros(1)
-    return joined if (joined > 0).all() else None
 
 
 def _check_no_words(grid: Grid, blocks: list[Block], series: dict[str, str], labels: set[str]) -> None:
     """Refuse a word among the entries. One on the diagonal only stands for the series itself."""
     for block in blocks:
-        names = [name for name in block.columns if name in series]
+        own = {column: series[name] for name, column in block.columns.items() if name in series}
         for label, row in block.rows.items():
-            words = np.flatnonzero(grid.kinds[row, [block.columns[name] for name in names]] >= DATE)
-            for name in (names[word] for word in words if label in labels and series[names[word]] != label):
-                raise CorrPipelineError(
-                    f"{quoted(grid.row(row)[block.columns[name]])} in {grid.place(row)}, column {quoted(name)}, is "
-                    "not a number. A matrix needs the entry of every pair."
-                )
+            for column in np.flatnonzero(grid.kinds[row] >= DATE).tolist():
+                if label in labels and own.get(column, label) != label:
+                    raise CorrPipelineError(f"{grid.quote(row, column)} is not a number. A matrix needs every entry.")
 
 
 def _named(matrix: pd.DataFrame, columns: list[str], grid: Grid) -> pd.DataFrame:
@@ -189,18 +153,15 @@ def _named(matrix: pd.DataFrame, columns: list[str], grid: Grid) -> pd.DataFrame
         names = [part[1] if part else label for part, label in zip(parts, labels, strict=True)]
         labels = names if len(set(names)) == len(names) else labels
     labels = [label.strip("[,]") if re.fullmatch(r"\[\d+,\]", label) else label for label in labels]
-    index = pd.Index([normal(unescape(label) if grid.separator else label) for label in labels])
+    index = pd.Index([normal(grid.label(label)) for label in labels])
     return matrix.set_axis(index).set_axis(index, axis=1)
 
 
-def _evident_entries(values: Values, deviations: Values | None, is_bracketed: bool, has_stars: bool) -> str | None:
-    """Return "correlation" if the table shows that its diagonal holds reliabilities or the like, not variances."""
+def _holds_no_variances(values: Values, deviations: Values | None, is_bracketed: bool, has_stars: bool) -> bool:
+    """Tell whether the table shows that its entries are correlations, and its diagonal reliabilities or the like."""
     diagonal, off = np.diag(values), values[~np.eye(len(values), dtype=bool)]
     if (np.abs(off) > 1).any() or np.isinf(diagonal).any():
-        return None
-    if is_bracketed or (has_stars and not (diagonal > 2).all()):
-        return "correlation"
+        return False
     is_partly_blank = np.isnan(diagonal).any() and not (diagonal > 1).any()
-    if is_partly_blank or (deviations is not None and not np.allclose(diagonal, deviations**2, rtol=0.05, atol=0.02)):
-        return "correlation"
-    return None
+    is_at_odds = deviations is not None and not np.allclose(diagonal, deviations**2, rtol=0.05, atol=0.02)
+    return bool(is_bracketed or (has_stars and not (diagonal > 2).all()) or is_partly_blank or is_at_odds)

@@ -1,11 +1,30 @@
-"""Pairing the labels of a matrix's rows with those of its columns, which are often spelled differently."""
+"""What the words around a matrix say: which row goes with which column, which are statistics, and its count."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
 
 from corr_pipeline.cleaning.inputs.identifiers import key
+from corr_pipeline.tables.cells import TEXT
+from corr_pipeline.tables.grid import Grid
 
+Statistic = Literal["correlation", "covariance", "count", "deviation", "other"]
+_KEYS: dict[Statistic, str] = {
+    "correlation": r"r|rho|tau|corr?|correl|(pearson|spearman|kendall)s?(r|rho|taub?)?(correlation)?"
+    r"|correlations?(coefficient)?",
+    "covariance": r"cov|covariance",
+    "count": r"n|obs|nobs|count|validn|nsamples|samplesize|observations|numberofobservations",
+    "deviation": r"sds?|std|stdd?ev|sdev|stddeviation|standarddeviations?",
+    "other": r"m|means?|average|median|mdn|min|max|minimum|maximum|range|sum|var|variance|se|skew|skewness"
+    r"|α|ω|alpha|omega|cronbachs?(alpha|α)|reliability|ave|cr|vif|df|t|statistic|p|pval|pvalue|padj|sig(\dtailed)?"
+    r"|c?sscp|sumwgt|sumofsquares.*|(95)?ci(lower|upper|low|high)?|(lower|upper)(95)?(ci)?|conf(low|high)"
+    r"|kurt|kurtosis|(raw|std)(alpha|aldel|ctdel)",
+}
+_STATED = r"(?i)\b(n|t|obs|observations|n[._]obs|n_samples|sample size)\s*[=:]\s*(\d{1,3}(?:,\d{3})+|\d+)(?![.,]?\d)"
+_RANGE = r"(\s*(?:[-–]|to)\s*\d)?"
 _NUMBER = r"[(\[]?,?(\d{1,5})\.?,?[)\]]?"  # 1, 1., (1), and R's [1,] and [,1]
 _NUMBERED = r"[(\[]?(\d{1,3})(?:[.):\]]+\s*|\s+)(?=[^\d\s]|(?<=\s)\d)(.+)"
 
@@ -53,3 +72,26 @@ def _aliases(label: str) -> list[str]:
     if numbered := split_numbered(label):
         aliases += [str(numbered[0]), key(numbered[1])]
     return list(dict.fromkeys(filter(None, aliases)))
+
+
+def statistic(name: str) -> Statistic | None:
+    """Return which statistic a row or column of this name holds, or None if the name is not that of one."""
+    spelled = key(name)
+    return next((role for role, pattern in _KEYS.items() if re.fullmatch(pattern, spelled)), None)
+
+
+def stated_count(grid: Grid, n_series: int) -> int | None:
+    """Return the count in a title or footnote such as "N = 300" or "(obs=74)", unless there are several or a range."""
+    if grid.text is not None and grid.separator in (" ", ","):
+        lines = grid.text.split("\n")
+        lines = [line[:300].strip(",") for line in lines[:100] + lines[100:][-100:]]
+    else:
+        rows = np.flatnonzero((grid.kinds == TEXT).any(axis=1) & ((grid.kinds > 0).sum(axis=1) < 30))
+        lines = [" ".join(filter(None, grid.row(row))) for row in [*rows[:30], *rows[30:][-30:]]]
+    found = re.findall(_STATED + _RANGE, "\n".join(lines))
+    # In finance N counts the series, and T the observations.
+    found = [each for each in found if each[0] != "N" or each[1] != str(n_series)]
+    found = [each for each in found if each[0] == "T"] or [each for each in found if each[0] != "t"]
+    counts = {int(number.replace(",", "")) for _, number, _ in found}
+    is_clear = len(counts) == 1 and min(counts) >= 3 and not any(is_range for _, _, is_range in found)
+    return min(counts) if is_clear else None

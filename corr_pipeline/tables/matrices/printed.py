@@ -1,15 +1,15 @@
 """Cutting a matrix that a console printed into cells, where spaces both separate the cells and stand within labels."""
 
 import re
-from dataclasses import dataclass
+from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.matrices.labels import match_labels, number_of, split_numbered
-from corr_pipeline.tables.matrices.statistics import statistic
+from corr_pipeline.tables.matrices.labels import match_labels, number_of, split_numbered, statistic
 
 _FRACTION = r"(?!\[,)[(\[<]?[-+−–]?\d*[.,]\d+(?:[eE][-+]?\d+)?[)\]]?[*†]*"
 _ENTRY = re.compile(rf"{_FRACTION}|[-+−]?\d+[*†]*|[-–—−.]+|(?i:<?na>?|-?nan|-?inf)")
@@ -17,8 +17,7 @@ _SPSS_STATISTIC = r"(.*?)\s*(Pearson Correlation|Correlation Coefficient|Sig\. \
 _LONGEST_LABEL = 12  # words
 
 
-@dataclass
-class _Word:
+class _Word(NamedTuple):
     """A word or a label, and the positions in its line where it starts and ends."""
 
     text: str
@@ -26,7 +25,7 @@ class _Word:
     end: int
 
 
-def recut(grid: Grid, markers: list[str]) -> Grid | None:
+def recut(grid: Grid) -> Grid | None:
     """Return a grid of the text's labels and entries, each entry under its column's label, or None if it has no header.
 
     The labels are learnt from the rows, where they stand before the numbers, and then looked for in the headers.
@@ -42,19 +41,15 @@ def recut(grid: Grid, markers: list[str]) -> Grid | None:
         return None
     lines = {number: _words(text) for number, text in filled.items()}
     plain = {number: lines[number] for number in without_fractions}
-    owners: dict[str, set[int]] = {}
+    owners = defaultdict(set)  # the lines without fractions in which each run of words stands
     for number, words in plain.items():
         for start in range(len(words)):
             for end in range(start + 1, min(start + _LONGEST_LABEL, len(words)) + 1):
-                owners.setdefault(_joined(words[start:end]), set()).add(number)
+                owners[_joined(words[start:end])].add(number)
     cuts = {number: _label_length(words, number, owners) for number, words in lines.items()}
     starts = {number: _joined(words[: cuts[number]]) for number, words in lines.items()}
     # A line without fractions may be a header. It is the first row of a triangle if it is numbered or in a header.
-    labels = {
-        label
-        for number, label in starts.items()
-        if number not in plain or split_numbered(label) or (owners.get(label, {number}) != {number})
-    }
+    labels = {text for n, text in starts.items() if n not in plain or split_numbered(text) or owners[text] - {n}}
     labels = {found[1] if (found := re.fullmatch(_SPSS_STATISTIC, label)) else label for label in labels} - {""}
 
     rows, header, above = [], list[_Word](), 0
@@ -63,13 +58,13 @@ def recut(grid: Grid, markers: list[str]) -> Grid | None:
             header, above = cells, 0
             rows.append(["", "", *(cell.text for cell in cells)])
             continue
-        label, entries = _joined(words[: cuts[number]]), words[cuts[number] :]
+        label, entries = starts[number], words[cuts[number] :]
         found = re.fullmatch(_SPSS_STATISTIC, label)
         rows.append([*(found.groups() if found else (label, "")), *_placed(entries, header, above)])
         above = above or len(entries)
     if not header:
         return None
-    cut = Grid([(pa.array(rows, pa.list_(pa.string())), np.array(list(lines)))], markers, " ")
+    cut = Grid([(pa.array(rows, pa.list_(pa.string())), np.array(list(lines)))], grid.options, grid.notes, " ")
     cut.text, cut.is_recut = grid.text, True
     return cut
 
@@ -99,8 +94,8 @@ def _label_length(words: list[_Word], line: int, owners: dict[str, set[int]]) ->
     number, following = words[length], words[length + 1 : length + 2]
     is_attached = number.start - words[length - 1].end == 1 and bool(following)
     if is_attached and number.text in ("0", "1"):  # it may be the diagonal instead
-        is_attached = following[0].start - number.end > 1 and not owners.get(label, set()) - {line}
-    return length + (is_attached or owners.get(f"{label} {number.text}", {line}) != {line})
+        is_attached = following[0].start - number.end > 1 and not owners[label] - {line}
+    return length + (is_attached or bool(owners[f"{label} {number.text}"] - {line}))
 
 
 def _header(words: list[_Word], labels: set[str], last: list[_Word]) -> list[_Word]:
@@ -112,14 +107,13 @@ def _header(words: list[_Word], labels: set[str], last: list[_Word]) -> list[_Wo
         ends = range(min(position + _LONGEST_LABEL, len(words)), position, -1)
         end = next((end for end in ends if _joined(words[position:end]) in labels), None)
         part = words[position : end or position + 1]
-        is_unknown = end is None and "~" not in part[0].text
-        if is_unknown and is_open and is_spread and part[0].start - cells[-1].end == 1:
-            cells[-1] = _Word(f"{cells[-1].text} {part[0].text}", cells[-1].start, part[0].end)
+        text, start = _joined(part), part[0].start
+        is_unknown = end is None and "~" not in text
+        if is_unknown and is_open and is_spread and start - cells[-1].end == 1:
+            cells[-1] = _Word(f"{cells[-1].text} {text}", cells[-1].start, part[0].end)
         else:
-            cells.append(_Word(_joined(part), part[0].start, part[-1].end))
-            is_open = (
-                is_unknown and number_of(part[0].text) is None and (not statistic(part[0].text) or "." in part[0].text)
-            )
+            cells.append(_Word(text, start, part[-1].end))
+            is_open = is_unknown and number_of(text) is None and (not statistic(text) or "." in text)
         position += len(part)
     names = [cell.text for cell in cells]
     known = match_labels(list(labels), names)
@@ -144,8 +138,7 @@ def _placed(entries: list[_Word], header: list[_Word], n_first: int) -> list[str
     texts = [entry.text for entry in entries]
     if not entries or len(entries) >= len(header):
         return texts
-    ends = np.array([cell.end for cell in header])
-    starts = np.array([cell.start for cell in header])
+    starts, ends = np.array([(cell.start, cell.end) for cell in header]).T
     nearest = [int(np.minimum(abs(ends - entry.end), abs(starts - entry.start)).argmin()) for entry in entries]
     overlaps = all(e.start <= header[c].end and e.end >= header[c].start for e, c in zip(entries, nearest, strict=True))
     if overlaps and len(set(nearest)) == len(nearest):

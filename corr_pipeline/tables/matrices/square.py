@@ -1,5 +1,7 @@
 """Recognising a matrix in a table of numbers that has been read, and making it whole."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -8,17 +10,13 @@ from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import Values
-from corr_pipeline.tables.matrices.statistics import (
-    CORRELATION,
-    COUNT,
-    COVARIANCE,
-    DEVIATION,
-    IS_MATRIX,
-    IS_WHOLE,
-    record_counts,
-    statistic,
-)
+from corr_pipeline.tables.matrices.labels import statistic
 from corr_pipeline.tables.options import Options
+
+# The keys under which a matrix's DataFrame.attrs hold what the file states about it.
+N_SAMPLES, DEVIATIONS = "n_samples", "deviations"
+# The reader also notes there, for its own use, that a table is a matrix and that it has been made whole.
+IS_MATRIX, IS_WHOLE = "is_matrix", "is_whole"
 
 _MOST_JUDGED = 300  # rows and columns, from the top left
 _MOST_OFFSET = 12  # rows above, and columns before, a matrix within a larger table
@@ -51,28 +49,22 @@ def has_matrix_pattern(values: Values, *, is_labelled: bool = False) -> bool:
 
 def is_matrix(table: pd.DataFrame) -> bool:
     """Tell whether a table is a matrix, by its labels or by its numbers."""
-    if table.attrs.get(IS_MATRIX):
+    size, width = table.shape
+    is_labelled = table.index.dtype.kind == "O" and size < 2 * width and table.columns.isin(table.index).mean() > 0.5
+    if table.attrs.get(IS_MATRIX) or is_labelled:
         return True
-    size = len(table)
-    if table.index.dtype.kind == "O" and size < 2 * table.shape[1] and table.columns.isin(table.index).mean() > 0.5:
-        return True
-    is_near_square = table.shape[1] / 2 - _MOST_OFFSET <= size <= table.shape[1] + _MOST_OFFSET
-    if isinstance(table.index, pd.DatetimeIndex) or not is_near_square:
+    if isinstance(table.index, pd.DatetimeIndex) or not width / 2 - _MOST_OFFSET <= size <= width + _MOST_OFFSET:
         return False
     table = _without_statistics(table, [])
     if len(table) != table.shape[1] or len(table) < 2:
         return False
     values = table.to_numpy()[:_MOST_JUDGED, :_MOST_JUDGED]
-    return has_matrix_pattern(values) or _is_covariance(values)
-
-
-def _is_covariance(values: Values) -> bool:
-    """Tell whether an array has a positive diagonal, and is symmetric to within 2% of its scale."""
     diagonal = np.diag(values)
-    with np.errstate(invalid="ignore"):
-        close = np.abs(values - values.T) <= 0.02 * np.sqrt(np.outer(diagonal, diagonal))
+    with np.errstate(invalid="ignore"):  # a covariance matrix is symmetric to within 2% of its scale
         known = np.isfinite(values + values.T) & ~np.eye(len(values), dtype=bool)
-    return bool((diagonal == 1).all() or ((diagonal > 0).mean() > 0.8 and known.any() and close[known].mean() > 0.9))
+        close = (np.abs(values - values.T) <= 0.02 * np.sqrt(np.outer(diagonal, diagonal)))[known]
+    is_covariance = (diagonal > 0).mean() > 0.8 and known.any() and close.mean() > 0.9
+    return bool(has_matrix_pattern(values) or (diagonal == 1).all() or is_covariance)
 
 
 def check_holds_no_matrix(table: pd.DataFrame) -> None:
@@ -80,7 +72,7 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
     if isinstance(table.index, pd.DatetimeIndex):
         return
     roles = [statistic(str(name)) for name in table.columns[:_MOST_OFFSET]]
-    if roles == [CORRELATION] or (DEVIATION in roles and len(table) <= table.shape[1] and len(roles) > 3):
+    if roles == ["correlation"] or ("deviation" in roles and len(table) <= table.shape[1] and len(roles) > 3):
         raise CorrPipelineError(
             f"The columns {listed(table.columns, 4)} suggest a table of correlations, but no matrix can be made of it. "
             "Give each series the same label across and down, or give each pair two columns of names; or add --kind "
@@ -155,15 +147,31 @@ def completed(matrix: pd.DataFrame, entries: str | None, triangle: str | None, n
     return whole
 
 
+def are_counts(values: Values) -> bool:
+    """Tell whether there are numbers, and all of them could count observations."""
+    known = values[~np.isnan(values)]
+    return bool(known.size and np.isfinite(known).all() and (known % 1 == 0).all() and np.median(known) >= 3)
+
+
+def record_counts(matrix: pd.DataFrame, counts: Iterable[Values], notes: list[str]) -> None:
+    """Store the number of observations in the matrix's ``attrs``, given the counts of its series or pairs.
+
+    Where they differ it is their harmonic mean, because the variance of a correlation goes as one over its count.
+    """
+    known = np.concatenate([[], *(part.ravel() for part in counts if are_counts(part))])
+    if (known := known[known >= 3]).size:
+        matrix.attrs[N_SAMPLES] = round(float(1 / np.mean(1 / known)))
+        if known.min() < known.max():
+            span = f"from {known.min():,.0f} to {known.max():,.0f}"
+            notes.append(f"The counts run {span}; their harmonic mean is {matrix.attrs[N_SAMPLES]:,}.")
+
+
 def _without_statistics(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Return a table that is not square without its rows and columns of statistics, or its blank columns."""
     if len(table) == table.shape[1]:
         return table
-    by_row, by_column = (
-        np.array([None if role in (CORRELATION, COVARIANCE) else role for role in map(statistic, map(str, axis))])
-        for axis in table.axes
-    )
-    rows, columns = ~by_row.astype(bool), ~by_column.astype(bool)
+    by_row, by_column = (np.array([statistic(str(name)) or "" for name in axis], str) for axis in table.axes)
+    rows, columns = (np.isin(roles, ("", "correlation", "covariance")) for roles in (by_row, by_column))
     if len(table) == columns.sum() + 1 > 3 and (table.iloc[0] % 1 == 0).all() and (np.diff(table.iloc[0]) > 0).all():
         rows[0] = False  # it numbers the series, as an atlas numbers its regions
     if columns.sum() > rows.sum():
@@ -171,7 +179,7 @@ def _without_statistics(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     trimmed = table.loc[rows, columns]
     if left_out := [*table.index[~rows], *table.columns[~columns]]:
         notes.append(f"Left out what is not part of the matrix: {listed(left_out)}.")
-    counts = (table.loc[by_row == COUNT, columns].to_numpy(), table.loc[rows, by_column == COUNT].to_numpy())
+    counts = (table.loc[by_row == "count", columns].to_numpy(), table.loc[rows, by_column == "count"].to_numpy())
     record_counts(trimmed, counts, notes)
     return trimmed
 

@@ -10,25 +10,22 @@ import pyarrow.parquet as pq
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.grid import check_grid
 from corr_pipeline.tables.options import Options
-from corr_pipeline.tables.sources import source
+from corr_pipeline.tables.sources.source import check_size
 
 
 def read(file: IO[bytes], options: Options, notes: list[str]) -> pd.DataFrame:
     """Return the file's table, with the index that pandas stored in it."""
-    name, read_table = ("Parquet", _parquet) if file.read(4) == b"PAR1" else ("Feather", _feather)
-    with source.failure_reported(name):
-        table = read_table(file, options)
-        for position, field in enumerate(table.schema):  # older pyarrow cannot convert categories as polars stores them
-            if pa.types.is_dictionary(field.type) and pa.types.is_unsigned_integer(field.type.index_type):
-                table = table.set_column(position, field.name, pa.array(table[position].to_pylist()))
-        return table.to_pandas(use_threads=False)
+    table = _parquet(file, options) if file.read(4) == b"PAR1" else _feather(file, options)
+    for position, field in enumerate(table.schema):  # older pyarrow cannot convert categories as polars stores them
+        if pa.types.is_dictionary(field.type) and pa.types.is_unsigned_integer(field.type.index_type):
+            table = table.set_column(position, field.name, pa.array(table[position].to_pylist()))
+    return table.to_pandas(use_threads=False)
 
 
 def _parquet(file: IO[bytes], options: Options) -> pa.Table:
     metadata = pq.read_metadata(file)
     check_grid(metadata.num_rows, metadata.num_columns, options.transpose)
-    unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-    source.check_size(unpacked, source.MAX_UNPACKED_BYTES, "unpacks to")
+    check_size(sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)))
     schema = metadata.schema.to_arrow_schema()
     _check_flat(schema)
     # Repeated names stay one copy each, however many rows there are.
@@ -44,7 +41,7 @@ def _feather(file: IO[bytes], options: Options) -> pa.Table:
     for number in range(reader.num_record_batches):
         batches.append(reader.get_batch(number))
         unpacked += batches[-1].get_total_buffer_size()
-        source.check_size(unpacked, source.MAX_UNPACKED_BYTES, "unpacks to")
+        check_size(unpacked)
         batches[-1].validate(full=True)  # Arrow otherwise trusts the offsets in a damaged file
     return pa.Table.from_batches(batches, reader.schema)
 

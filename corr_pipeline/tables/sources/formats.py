@@ -1,14 +1,14 @@
 """The table of file formats. A new format is a module in this folder with a ``read`` function, and a line here.
 
 ``read(file, options, notes)`` takes the unpacked bytes, checks the size limits before it takes the memory, and returns
-the ``Contents`` in whichever form the format has them.
+the ``Contents`` in whichever form the format has them. Whatever its library raises becomes an error of our own.
 """
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import nullcontext
 from importlib import import_module
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,10 @@ import pandas as pd
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.grid import Grid
 from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.sources.source import failure_reported
 
 
-@dataclass(frozen=True)
-class Sheets:
+class Sheets(NamedTuple):
     """The sheets of a workbook that hold numbers. ``grids`` reads each on demand, and ``main`` names the likeliest."""
 
     main: str
@@ -29,8 +29,7 @@ class Sheets:
 Contents: TypeAlias = Grid | Sheets | pd.DataFrame | np.ndarray
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """A format: its name in messages, a pattern for its first bytes, and its module, which is imported when needed."""
 
     name: str
@@ -58,12 +57,12 @@ def read_contents(file: IO[bytes], options: Options, notes: list[str]) -> Conten
     file.seek(0)
     start = file.read(32)
     file.seek(0)
-    if not start:
-        raise CorrPipelineError("The file is empty.")
     for signature, name in _NOT_READ.items():
         if start.startswith(signature):
             raise CorrPipelineError(f"The file is {name}. Save the table as CSV, xlsx, Parquet or npy.")
     found = next(each for each in FORMATS if re.match(each.signature, start))
     if options.sheet is not None and not found.has_sheets:
         raise CorrPipelineError(f"{option('sheet')} applies to a workbook or an R file, and this is {found.name}.")
-    return import_module(f"{__package__}.{found.module}").read(file, options, notes)
+    module = import_module(f"{__package__}.{found.module}")
+    with nullcontext() if found.name == "text" else failure_reported(found.name):
+        return module.read(file, options, notes)

@@ -16,23 +16,21 @@ from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import listed
 from corr_pipeline.tables.grid import check_grid
 from corr_pipeline.tables.options import Options, option
-from corr_pipeline.tables.sources import source
 
 _NUMERIC = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
 
 
 def read(file: IO[bytes], options: Options, notes: list[str]) -> pd.DataFrame | np.ndarray:
     """Return the data frame, matrix or time series in the file. If it holds several, ``options.sheet`` chooses."""
-    with source.failure_reported("R", "something, such as a rare kind of function,"):
-        parsed = _parse(file.read())
-        tables = list(_Object(parsed.object, options.encoding or parsed.extra.encoding or "utf-8").tables(""))
-        if not tables:
-            raise CorrPipelineError("The R file holds no data frame or matrix.")
-        by_key = {str(number): table for number, (_, table) in enumerate(tables, 1)} | dict(tables[::-1])
-        if (options.sheet is not None or len(tables) > 1) and str(options.sheet) not in by_key:
-            names = listed((name for name, _ in tables), 20)
-            raise CorrPipelineError(f"The R file holds {names}. Choose one with {option('sheet')}.")
-        frame = by_key[str(options.sheet or 1)].frame(notes)
+    parsed = _parse(file.read())
+    tables = list(_Object(parsed.object, options.encoding or parsed.extra.encoding or "utf-8").tables(""))
+    if not tables:
+        raise CorrPipelineError("The R file holds no data frame or matrix.")
+    by_key = {str(number): table for number, (_, table) in enumerate(tables, 1)} | dict(tables[::-1])
+    if (options.sheet is not None or len(tables) > 1) and str(options.sheet) not in by_key:
+        names = listed((name for name, _ in tables), 20)
+        raise CorrPipelineError(f"The R file holds {names}. Choose one with {option('sheet')}.")
+    frame = by_key[str(options.sheet or 1)].frame(notes)
     check_grid(len(frame), frame.shape[1], options.transpose)
     return frame.to_numpy() if frame.size and all(isinstance(axis, pd.RangeIndex) for axis in frame.axes) else frame
 
@@ -150,16 +148,14 @@ def _parse(data: bytes) -> Any:
             # length for a name, and so gives the wrong name to attributes in the rest of the file.
             return super().parse_R_object(references, None if info_int is None else repeats, info_int)
 
+    def bounded(expand: Any, state: Any) -> Any:
+        check_shape(int(state.value[0]), 1)  # R stores a sequence such as 1:1e10 in a few bytes
+        return expand(state)
+
     expanders = {**DEFAULT_ALTREP_MAP, b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"]}
     for sequence in (b"compact_intseq", b"compact_realseq"):
-        expanders[sequence] = partial(_bounded_sequence, expanders[sequence])
+        expanders[sequence] = partial(bounded, expanders[sequence])
     parser = Parser(memoryview(data)[form.end() :], expand_altrep=True, altrep_constructor_dict=expanders)
     parsed = parser.parse_all()
     parser.check_complete()
     return parsed
-
-
-def _bounded_sequence(expand: Any, state: Any) -> Any:
-    """Refuse a sequence such as 1:1e10, which R stores in a few bytes, before it is expanded."""
-    check_shape(int(state.value[0]), 1)
-    return expand(state)

@@ -13,7 +13,6 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import MAX_CELLS
 from corr_pipeline.tables.grid import check_grid
 from corr_pipeline.tables.options import Options
-from corr_pipeline.tables.sources import source
 from corr_pipeline.tables.sources.text import decoded, guess_encoding
 
 _BY_FIRST_BYTE: dict[bytes, tuple[str, Any]] = {
@@ -48,16 +47,15 @@ def read(file: IO[bytes], options: Options, notes: list[str]) -> pd.DataFrame:
         row_limit = 0 if metadata.number_rows else MAX_CELLS // max(n_columns, 1) + 1
         return read_file(file, row_limit=row_limit, encoding=encoding)
 
-    with source.failure_reported(program):
-        try:
-            is_raw = options.encoding is not None
-            frame, metadata = attempt("ISO-8859-1" if is_raw else None)  # which keeps each byte as one character
-        except (pyreadstat.ReadstatError, UnicodeError):  # the file may be wrong about its own encoding
-            is_raw, (frame, metadata) = True, attempt("ISO-8859-1")
-        check_grid(len(frame), frame.shape[1], options.transpose)
-        displays = metadata.original_variable_types
-        frame = pd.DataFrame({name: _with_dates(frame[name], program, displays[name] or "") for name in frame})
-        return _decoded(frame, options.encoding, notes) if is_raw else frame
+    try:
+        is_raw = options.encoding is not None
+        frame, metadata = attempt("ISO-8859-1" if is_raw else None)  # which keeps each byte as one character
+    except (pyreadstat.ReadstatError, UnicodeError):  # the file may be wrong about its own encoding
+        is_raw, (frame, metadata) = True, attempt("ISO-8859-1")
+    check_grid(len(frame), frame.shape[1], options.transpose)
+    displays = metadata.original_variable_types
+    frame = pd.DataFrame({name: _with_dates(frame[name], program, displays[name] or "") for name in frame})
+    return _decoded(frame, options.encoding, notes) if is_raw else frame
 
 
 def _with_dates(column: pd.Series, program: str, display: str) -> Any:

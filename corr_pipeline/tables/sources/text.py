@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import IO
 
@@ -14,20 +14,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corr_pipeline.cleaning.notes import Caution
-from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.tables.cells import TEXT, Positions, classify
-from corr_pipeline.tables.grid import Grid, check_grid
+from corr_pipeline.errors import Caution, CorrPipelineError
+from corr_pipeline.tables.cells import TEXT, classify
+from corr_pipeline.tables.grid import Grid, Rows, check_grid
 from corr_pipeline.tables.options import Options, option
 from corr_pipeline.tables.sources.printouts import read_printout
 
 _BLOCK = 1 << 22  # characters; also the longest line
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _MOSTLY_UTF8 = "UTF-8 with stray bytes of cp1252"
 _STRAY_BYTES = "corr_pipeline.cp1252"
 # What spreadsheets save in, so that a few accented letters are not taken for a rare code page. Ties go to the first.
@@ -44,26 +37,23 @@ codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 def read(file: IO[bytes], options: Options, notes: list[str]) -> Grid | pd.DataFrame | np.ndarray:
     """Return the cells of a delimited text file, or the array that it prints."""
-    encoding = options.encoding or _marked_encoding(file)
-    try:
-        try:
-            return _read(file, encoding or "utf-8", options, notes)
-        except UnicodeError:
-            if encoding:
-                raise
+    if not (encoding := options.encoding or _marked_encoding(file)):
+        with suppress(UnicodeError):
+            return _read(file, "utf-8", options, notes)
         encoding = guess_encoding(file, notes)
+    try:
         return _read(file, encoding, options, notes)
     except UnicodeError as error:
-        raise CorrPipelineError(
-            f"The file is not {encoding} text. Name its encoding with {option('encoding')}."
-        ) from error
+        fix = f"Name its encoding with {option('encoding')}."
+        raise CorrPipelineError(f"The file is not {encoding} text. {fix}") from error
 
 
 def _marked_encoding(file: IO[bytes]) -> str | None:
     start = file.read(400)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -119,8 +109,8 @@ def _read(file: IO[bytes], encoding: str, options: Options, notes: list[str]) ->
         _check_is_table(head)
         separator = options.separator or _find_separator(head)
         _check_size(chain([head], iter(lambda: stream.read(_BLOCK), "")), separator, options.transpose)
-    with decoded(file, encoding) as stream:
-        grid = Grid(_blocks(stream, separator), options.markers, separator, options.transpose)
+        stream.seek(0)
+        grid = Grid(_blocks(stream, separator), options, notes, separator)
     grid.text = head if len(head) < _BLOCK else None
     return grid
 
@@ -186,9 +176,9 @@ def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _blocks(stream: IO[str], separator: str) -> Iterator[tuple[pa.ListArray, Positions]]:
+def _blocks(stream: IO[str], separator: str) -> Iterator[Rows]:
     """Yield rows of cells with their line numbers, a few megabytes at a time."""
-    done = 0
+    done, swallowed_rows = 0, rf"\n\n\Z|\n[^\n]*\d{re.escape(separator)}-?\d"
     while block := stream.read(_BLOCK) + stream.readline():
         if separator != " " and '"' not in block:
             unquoted = pc.split_pattern(pa.array([block.removesuffix("\n")]), "\n").flatten()
@@ -203,18 +193,11 @@ def _blocks(stream: IO[str], separator: str) -> Iterator[tuple[pa.ListArray, Pos
             numbers.append(done + used + 1)
             try:
                 rows.append(next(reader))
+                before, used = used, reader.line_num  # type: ignore[attr-defined]
+                if used - before > 1 and any(re.search(swallowed_rows, cell) for cell in rows[-1]):
+                    raise csv.Error("a quoted cell holds rows of the table")
             except csv.Error as error:
-                raise _unclosed(numbers[-1]) from error
-            before, used = used, reader.line_num  # type: ignore[attr-defined]
-            if used - before > 1 and any(_swallowed_rows(cell, separator) for cell in rows[-1]):
-                raise _unclosed(numbers[-1])
+                fault = f'A quote (") in line {numbers[-1]} is never closed.'
+                raise CorrPipelineError(f"{fault} Close or remove it.") from error
         yield pa.array(rows, pa.list_(pa.string())), np.array(numbers)
         done += used
-
-
-def _swallowed_rows(cell: str, separator: str) -> bool:
-    return cell.endswith("\n\n") or bool(re.search(rf"\n[^\n]*\d{re.escape(separator)}-?\d", cell))
-
-
-def _unclosed(line: int) -> CorrPipelineError:
-    return CorrPipelineError(f'A quote (") in line {line} is never closed. Close or remove it.')

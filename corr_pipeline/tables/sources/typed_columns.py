@@ -1,5 +1,7 @@
 """Turning the typed columns of a binary format, which arrive as a DataFrame, into the columns that the layouts read."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,11 +10,11 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.cells import EMPTY, STORED, Positions, Values, classify
 from corr_pipeline.tables.columns import Columns, categorical
 from corr_pipeline.tables.grid import Grid
+from corr_pipeline.tables.numbers import Numbers
 from corr_pipeline.tables.options import Options
-from corr_pipeline.tables.values.numbers import Numbers
 
 
-def frame_columns(frame: pd.DataFrame, options: Options) -> Columns:
+def frame_columns(frame: pd.DataFrame, options: Options, notes: list[str]) -> Columns:
     """Return the columns of a frame, with those of its index first."""
     if frame.empty:
         raise CorrPipelineError("There are no rows of numbers.")
@@ -40,28 +42,32 @@ def frame_columns(frame: pd.DataFrame, options: Options) -> Columns:
         if direct.all():
             return np.require(floats, requirements="W")
         values = np.empty((len(frame), len(columns)))
-        rows = np.column_stack([np.asarray(words(column), object) for column in columns[~direct]])
-        grid = Grid([(pa.array(rows.tolist()), np.arange(len(rows)) + 1)], options.markers, separator=None)
-        values[:, ~direct] = Numbers(grid, np.arange(len(rows)), options.decimal)(np.arange(rows.shape[1]))
+        grid = _grid([], map(words, columns[~direct]), options, notes)
+        values[:, ~direct] = Numbers(grid, np.arange(len(frame)), notes=[])(np.arange(np.sum(~direct)))
         values[:, direct] = floats
         return values
 
     is_matrix = len(header) == 1 and len(frame) == len(stored) - 1 and sorted(words(0)) == sorted(header[0][1:])
-    return Columns(header, kinds, words, numbers, lambda row: f"row {row + 1}", is_labelled_matrix=is_matrix)
+    return Columns(
+        header, kinds, words, numbers, lambda row: f"row {row + 1}", options, notes, is_labelled_matrix=is_matrix
+    )
 
 
 def frame_grid(table: Columns) -> Grid | None:
     """Return the table as a grid of text if a column of it names the others, as the rows of a matrix do."""
-    n_rows, width = table.kinds.shape
-    if table.is_labelled_matrix or len(table.header) > 1 or n_rows > 6 * width + 20:
+    if table.is_labelled_matrix or len(table.header) > 1 or table.n_rows > 6 * table.width + 20:
         return None
     naming = np.flatnonzero(table.n_texts[:4]).tolist()
     if not any(table.words(column).categories.isin(table.names).any() for column in naming):
         return None
-    rows = np.column_stack([np.asarray(table.words(column), object) for column in range(width)]).tolist()
-    grid = Grid([(pa.array([table.names, *rows]), np.arange(n_rows + 1))], (), separator=None)
+    grid = _grid([table.names], map(table.words, range(table.width)), table.options, table.notes)
     grid.kinds[1:][table.kinds == STORED] = STORED
     return grid
+
+
+def _grid(header: list[list[str]], columns: Iterable[pd.Categorical], options: Options, notes: list[str]) -> Grid:
+    rows = header + np.column_stack([np.asarray(column, object) for column in columns]).tolist()
+    return Grid([(pa.array(rows), np.arange(len(rows)) + 1 - len(header))], options, notes)
 
 
 def _words(column: pd.Series | pd.Index) -> pd.Categorical:

@@ -14,8 +14,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed, quoted
-from corr_pipeline.tables.cells import STORED, Mask, Positions
-from corr_pipeline.tables.grid import Grid
+from corr_pipeline.tables.cells import STORED, Mask
+from corr_pipeline.tables.grid import Grid, Rows
 from corr_pipeline.tables.options import Options, option
 from corr_pipeline.tables.sources import source
 from corr_pipeline.tables.sources.formats import Sheets
@@ -26,11 +26,15 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,7})"[^>/]*>'
 
 def read(file: IO[bytes], options: Options, notes: list[str]) -> Sheets:
     """Return the sheet asked for, or else every visible sheet that holds numbers."""
-    _check_size(file)
+    if zipfile.is_zipfile(file):  # the older xls is not packed, and has at most 65,536 x 256 cells a sheet
+        with zipfile.ZipFile(file) as archive:
+            source.check_size(sum(member.file_size for member in archive.infolist()), source.MAX_WORKBOOK_BYTES)
+            for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+                with archive.open(name) as sheet:
+                    _check_extent(sheet)
     file.seek(0)
-    with source.failure_reported("Excel"):
-        book = CalamineWorkbook.from_filelike(file)
-        main, names = _find_sheets(book) if options.sheet is None else (_named_sheet(book, options.sheet), [])
+    book = CalamineWorkbook.from_filelike(file)
+    main, names = _find_sheets(book) if options.sheet is None else (_named_sheet(book, options.sheet), [])
     return Sheets(main, {name: partial(_grid, book, name, options) for name in names or [main]})
 
 
@@ -40,20 +44,9 @@ def _grid(book: CalamineWorkbook, name: str, options: Options) -> Grid:
     if not sheet.height:
         raise CorrPipelineError(f"Sheet {quoted(sheet.name)} is empty. Choose another with {option('sheet')}.")
     stored: list[Mask] = []
-    grid = Grid(_blocks(sheet, stored), options.markers, separator=None, transpose=options.transpose)
+    grid = Grid(_blocks(sheet, stored), options, notes=[])
     grid.kinds[np.concatenate(stored)] = STORED
     return grid
-
-
-def _check_size(file: IO[bytes]) -> None:
-    if not zipfile.is_zipfile(file):
-        return  # the older xls, which is not packed and has at most 65,536 x 256 cells a sheet
-    with zipfile.ZipFile(file) as archive:
-        source.check_size(sum(m.file_size for m in archive.infolist()), source.MAX_WORKBOOK_BYTES, "unpacks to")
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                with archive.open(name) as sheet:
-                    _check_extent(sheet)
 
 
 def _check_extent(sheet: IO[bytes]) -> None:
@@ -87,11 +80,8 @@ def _named_sheet(book: CalamineWorkbook, wanted: str | int) -> str:
 
 def _find_sheets(book: CalamineWorkbook) -> tuple[str, list[str]]:
     """Return the name of the first sheet that holds a table, and the names of all that hold numbers."""
-    names = [
-        sheet.name
-        for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
+    ordinary = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
+    names = [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == ordinary]
     if not book.sheet_names:
         raise CalamineError("it has no sheets")
     if len(names) < 2:
@@ -107,7 +97,7 @@ def _count_numbers(sheet: CalamineSheet) -> int:
     return sum(bool(re.fullmatch(r"[-+(]?[\d.,e-]+[%)]?", str(cell))) for row in rows for cell in row[:100])
 
 
-def _blocks(sheet: CalamineSheet, stored: list[Mask]) -> Iterator[tuple[pa.ListArray, Positions]]:
+def _blocks(sheet: CalamineSheet, stored: list[Mask]) -> Iterator[Rows]:
     """Yield rows as text with their row numbers, and append to ``stored`` which of their cells were numbers."""
     rows, done = sheet.iter_rows(), 0
     while block := list(islice(rows, 200_000 // sheet.width + 1)):

@@ -1,1 +1,0 @@
-"""The second stage of reading: from cells to numbers and dates."""
