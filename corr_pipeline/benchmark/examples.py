@@ -9,7 +9,7 @@ from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.estimators.base import Array, Estimator
 from corr_pipeline.experiment.config import Experiment
-from corr_pipeline.simulation.families import specified
+from corr_pipeline.simulation.families.paper import specified
 from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline.simulation.spectra import draw_spectrum
 
@@ -46,7 +46,7 @@ def draw_examples(experiment: Experiment, estimators: Mapping[str, Estimator]) -
     def draw(shape: str, *n_samples: int) -> list[Example]:
         rng = np.random.default_rng([experiment.seed, _STREAM, *shape.encode()])
         spectrum = draw_spectrum(rng, shape, n)
-        population = specified.generate(rng, spectrum)
+        population = specified(rng, spectrum)
         examples = []
         for t in n_samples:
             sample = sample_of_rows(standardise(gaussian(rng, population, t))[0])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from corr_pipeline.rescaling import unit_diagonal
 
 Array = NDArray[np.floating]
+Odds = dict[str, float]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -40,13 +41,6 @@ def group_labels(rng: Generator, n_features: int, n_groups: int) -> NDArray[np.i
 def above_diagonal(n_features: int) -> NDArray[np.bool_]:
     """The mask of an N x N matrix's upper triangle, without the diagonal."""
     return ~np.tri(n_features, dtype=bool)
-
-
-def perturb(rng: Generator, correlation: Array, epsilon: float) -> Array:
-    """Add ``epsilon (X'X - I)`` for random unit vectors X: Hardin, Garcia and Golan's noise."""
-    n_features = len(correlation)
-    vectors = rng.standard_normal((n_features, n_features))
-    return unit_diagonal(correlation + epsilon * (unit_diagonal(vectors @ vectors.T) - np.eye(n_features)))
 
 
 def roughen(rng: Generator, matrix: Array, dof: float) -> Array:

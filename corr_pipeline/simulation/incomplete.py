@@ -30,9 +30,8 @@ def pairwise(values: Array) -> tuple[Array, int]:
 def rank_correlation(values: Array, population: Array, kind: str) -> tuple[Array, Array]:
     """Return the "spearman" or "kendall" matrix of Gaussian rows, and that of their population."""
     if kind == "spearman":
-        return np.atleast_2d(np.corrcoef(values.argsort(axis=0).argsort(axis=0).T)), 6 / np.pi * np.arcsin(
-            population / 2
-        )
+        ranks = values.argsort(axis=0).argsort(axis=0)
+        return np.atleast_2d(np.corrcoef(ranks.T)), 6 / np.pi * np.arcsin(population / 2)
     first, second = np.triu_indices(len(values), 1)
     signs = np.sign(values[first] - values[second])
     return unit_diagonal(signs.T @ signs), 2 / np.pi * np.arcsin(population.clip(-1, 1))

@@ -1,7 +1,5 @@
 """Observations of a fixed population, under each noise model."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
@@ -26,11 +24,7 @@ def student(rng: Generator, population: Array, n_samples: int) -> Array:
     return gaussian(rng, population, n_samples) * np.sqrt((dof - 2) / rng.chisquare(dof, (n_samples, 1)))
 
 
-NOISE_MODELS: dict[str, Callable[[Generator, Array, int], Array]] = {
-    "gaussian": gaussian,
-    "student": student,
-    "turbulent": turbulent,
-}
+NOISE_MODELS = {"gaussian": gaussian, "student": student, "turbulent": turbulent}
 
 
 def gaussian_root(rng: Generator, population: Array, n_samples: int) -> Array:

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from corr_pipeline.simulation.draws import group_labels
-from corr_pipeline.simulation.families import FAMILIES, specified
-from corr_pipeline.simulation.families.constant_blocks import constant_blocks
-from corr_pipeline.simulation.families.toeplitz_blocks import toeplitz_blocks
-from corr_pipeline.simulation.spectra import SHAPES, draw_spectrum
+from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.families.paper import constant_blocks, specified, toeplitz_blocks
+from corr_pipeline.simulation.spectra import draw_spectrum
 
+SHAPES = sorted({shape for family in FAMILIES.values() for shape in family.shapes})
 SIZES = [2, 3, 7, 30, 90]
 
 
@@ -30,7 +30,7 @@ def test_the_asked_spectrum_is_met(shape, size):
         rng = np.random.default_rng(seed)
         spectrum = draw_spectrum(rng, shape, size)
         assert spectrum.sum() == pytest.approx(size)
-        np.testing.assert_allclose(np.linalg.eigvalsh(specified.generate(rng, spectrum)), spectrum, rtol=0, atol=1e-8)
+        np.testing.assert_allclose(np.linalg.eigvalsh(specified(rng, spectrum)), spectrum, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import ks_2samp, kurtosis
 
 import corr_pipeline as cp
-from corr_pipeline.simulation.families import specified
 from corr_pipeline.simulation.families.factor import generate_equity
+from corr_pipeline.simulation.families.paper import specified
 from corr_pipeline.simulation.markets import HORIZON, drifting
 from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian, gaussian_root, rows_of_root
 
@@ -12,7 +12,7 @@ from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian, gaussian_r
 @pytest.mark.parametrize("n_samples", [4, 12])
 def test_the_wishart_route_has_the_law_of_the_long_route(n_samples):
     rng, spectrum = np.random.default_rng(0), np.array([0.1, 0.3, 0.6, 1.0, 3.0])
-    population = specified.generate(rng, spectrum)
+    population = specified(rng, spectrum)
     long = np.array([np.linalg.eigvalsh(np.cov(gaussian(rng, population, n_samples).T)) for _ in range(2000)])
     short = np.array([cp.wishart_spectrum(spectrum, n_samples, rng=rng) for _ in range(2000)])
     off_by_one = np.array([cp.wishart_spectrum(spectrum, n_samples + 1, rng=rng) for _ in range(2000)])
@@ -23,7 +23,7 @@ def test_the_wishart_route_has_the_law_of_the_long_route(n_samples):
 
 def test_the_root_has_the_law_of_demeaned_and_standardised_rows():
     rng = np.random.default_rng(0)
-    population = specified.generate(rng, np.array([0.1, 0.3, 0.6, 1.0, 3.0]))
+    population = specified(rng, np.array([0.1, 0.3, 0.6, 1.0, 3.0]))
 
     def statistics(draw):
         samples = [draw() for _ in range(2000)]

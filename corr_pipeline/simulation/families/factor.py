@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.draws import Array, count_up_to, group_labels, log_uniform, roughen
+from corr_pipeline.simulation.families.structured.parts import with_near_copies, with_own_variance
 
 
 def _market(rng: Generator, n: int, share: float, dispersion: float) -> Array:
@@ -25,21 +25,12 @@ def _styles(rng: Generator, n: int, n_styles: int, variance: float) -> Array:
     return np.sqrt(variance) * rng.standard_normal((n, n_styles)) * np.arange(1, n_styles + 1) ** -rng.uniform(0.1, 1)
 
 
-def _assemble(rng: Generator, loadings: list[Array], spread: float, twin_odds: float) -> Array:
+def _assemble(rng: Generator, loadings: list[Array], spread: float, twin_odds: float, rough_odds: float) -> Array:
     stacked = np.hstack(loadings)
-    n = len(stacked)
-    matrix = unit_diagonal(stacked @ stacked.T + np.diag(rng.lognormal(0, spread, n)))
-    if rng.random() < twin_odds:  # two share classes of one company, or one question asked twice
-        for _ in range(count_up_to(rng, n / 40)):
-            first, second = rng.choice(n, 2, replace=False)
-            rho = 1 - log_uniform(rng, 0.005, 0.3)
-            matrix[second] = matrix[:, second] = rho * matrix[first]
-            matrix[second, second] = 1.0
-    return matrix
-
-
-def _roughen(rng: Generator, matrix: Array) -> Array:
-    return roughen(rng, matrix, len(matrix) * log_uniform(rng, 2.5, 40))
+    matrix = with_own_variance(rng, stacked @ stacked.T, 1, spread)
+    n_twins = count_up_to(rng, len(matrix) / 40) if rng.random() < twin_odds else 0
+    matrix = with_near_copies(rng, matrix, n_twins, farthest=0.3)
+    return roughen(rng, matrix, len(matrix) * log_uniform(rng, 2.5, 40)) if rng.random() < rough_odds else matrix
 
 
 def generate(rng: Generator, n_features: int) -> Array:
@@ -49,11 +40,9 @@ def generate(rng: Generator, n_features: int) -> Array:
     if rng.random() < 0.75:
         share = rng.uniform(0.03, 0.6) if rng.random() < 0.9 else rng.uniform(0.6, 0.98)
         loadings.append(_market(rng, n, share, rng.uniform(0.1, 0.6)))
-    loadings += [
-        _groups(rng, n, count_up_to(rng, n / 3), log_uniform(rng, 0.05, 1.2)) for _ in range(rng.integers(0, 3))
-    ]
-    matrix = _assemble(rng, loadings, rng.uniform(0, 0.7), twin_odds=0.15)
-    return _roughen(rng, matrix) if rng.random() < 0.3 else matrix
+    for _ in range(rng.integers(0, 3)):
+        loadings.append(_groups(rng, n, count_up_to(rng, n / 3), log_uniform(rng, 0.05, 1.2)))
+    return _assemble(rng, loadings, rng.uniform(0, 0.7), twin_odds=0.15, rough_odds=0.3)
 
 
 def generate_equity(rng: Generator, n_features: int) -> Array:
@@ -65,5 +54,4 @@ def generate_equity(rng: Generator, n_features: int) -> Array:
         _groups(rng, n, int(rng.integers(5, 16)), log_uniform(rng, 0.05, 0.35)),
         _groups(rng, n, int(rng.integers(25, 90)), log_uniform(rng, 0.05, 0.4)),
     ]
-    matrix = _assemble(rng, loadings, rng.uniform(0.25, 0.55), twin_odds=0.35)
-    return _roughen(rng, matrix) if rng.random() < 0.6 else matrix
+    return _assemble(rng, loadings, rng.uniform(0.25, 0.55), twin_odds=0.35, rough_odds=0.6)

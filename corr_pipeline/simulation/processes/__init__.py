@@ -6,7 +6,7 @@ process adds movements of its own, or bends the values.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -18,8 +18,7 @@ from corr_pipeline.simulation.sampling import NOISE_MODELS
 Draw = Callable[[Generator, Array, int], tuple[Array, Array]]
 
 
-@dataclass(frozen=True)
-class Process:
+class Process(NamedTuple):
     """``draw(rng, population, n_samples)`` gives the rows and their true correlation; ``odds`` is its share."""
 
     draw: Draw
@@ -45,6 +44,7 @@ PROCESSES = {
     "interpolated": Process(memory.interpolated, 2),
     "overlapping": Process(memory.overlapping, 2),
 }
+PROCESS_ODDS = {name: process.odds for name, process in PROCESSES.items()}
 WITH_MEMORY = ("persistent", "filtered", "interpolated", "overlapping")
 
 

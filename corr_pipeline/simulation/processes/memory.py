@@ -53,9 +53,8 @@ def _drifting(rng: Generator, sources: Array, spell: int) -> Array:
             share = (phase[rows] % 1)[:, None]
             # What two turns have in common is counted once, so the mean matrix stays the identity, nearly.
             common = 2 * share * (1 - share) * (1 - np.exp(-(strength**2) / 4) / (1 + strength**2))
-            mixed[rows] = ((1 - share) * (sources[rows] @ before) + share * (sources[rows] @ after)) / np.sqrt(
-                1 - common
-            )
+            blend = (1 - share) * (sources[rows] @ before) + share * (sources[rows] @ after)
+            mixed[rows] = blend / np.sqrt(1 - common)
     return mixed
 
 
@@ -77,9 +76,8 @@ def persistent(rng: Generator, population: Array, n_samples: int, filtered: bool
     if rng.random() < 0.3:  # calm and lively spells, for all sources at once or for each alone
         spread, n_spells = rng.uniform(0.1, 0.6), rng.choice([1, n_features])
         slow = np.exp(-((np.fft.rfftfreq(n_rows)[:, None] * 60) ** 2)) if filtered else 1.0  # to keep to the band
-        sources *= np.exp(
-            spread * _sources(rng, n_rows, np.full(n_spells, 3 * typical + 10 * filtered), slow) - spread**2
-        )
+        spells = _sources(rng, n_rows, np.full(n_spells, 3 * typical + 10 * filtered), slow)
+        sources *= np.exp(spread * spells - spread**2)
     if distorted:
         history = distortions.distort(rng, sources @ root, population, distortions.skewed)
         return history[:n_samples], distortions.pearson(history[n_samples:])

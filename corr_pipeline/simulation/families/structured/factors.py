@@ -1,4 +1,4 @@
-"""Series that load on hidden factors: shares, questionnaire items, genes, and plain factor models."""
+"""Series that load on hidden factors: shares, questionnaire items, genes, taxonomies, and plain factor models."""
 
 import numpy as np
 from numpy.random import Generator
@@ -91,3 +91,18 @@ def latent(rng: Generator, n_features: int) -> Array:
         common = log_uniform(rng, 0.4, 3) * (1 + rng.uniform(0.05, 0.5) * rng.standard_normal(n))
         covariance += np.outer(common, common)
     return with_own_variance(rng, covariance, log_uniform(rng, 0.1, 6), rng.uniform(0, 0.8))
+
+
+def trees(rng: Generator, n_features: int) -> Array:
+    """Clusters within clusters, as species form: two series share a factor for each level of their common branch."""
+    n, depth = n_features, int(rng.integers(1, 7))
+    unevenness, dispersion = rng.random() ** 2 * 0.8, rng.random() ** 2 * 0.5
+    covariance, branch = np.full((n, n), log_uniform(rng, 0.01, 1.5) * (rng.random() < 0.75)), np.zeros(n, dtype=int)
+    for _ in range(depth):
+        ways = 1 + count_up_to(rng, max(3, n ** (1 / depth) / 2))
+        twig = memberships(rng, n, ways) if rng.random() < 0.5 else rng.integers(ways, size=n)
+        branch = np.unique(branch * ways + twig, return_inverse=True)[1]
+        strength = np.sqrt(log_uniform(rng, 0.15, 2) / depth * rng.lognormal(0, unevenness, branch.max() + 1))
+        loadings = strength[branch] * (1 + dispersion * rng.standard_normal(n))
+        covariance += (branch[:, None] == branch) * np.outer(loadings, loadings)
+    return with_own_variance(rng, covariance, log_uniform(rng, 0.15, 2), rng.uniform(0, 0.7))

@@ -1,4 +1,4 @@
-"""Series that lie in some space and resemble their neighbours: stations, pixels, brain regions, sorted portfolios."""
+"""Series that lie in some space and resemble their neighbours: stations, pixels, brain regions, genetic markers."""
 
 import numpy as np
 from numpy.random import Generator
@@ -99,3 +99,27 @@ def crossed(rng: Generator, n_features: int) -> Array:
         between = decaying_factors(rng, side, 3, 0.7) + log_uniform(rng, 0.1, 5) + np.eye(side) * rng.uniform(0.1, 2)
         covariance *= unit_diagonal(between)[np.ix_(level, level)]
     return with_own_variance(rng, covariance, log_uniform(rng, 0.01, 1), 0.4)
+
+
+def genotypes(rng: Generator, n_features: int) -> Array:
+    """Markers along chromosomes, each a mosaic of a few founders'. Two that part the same founders are alike."""
+    n, n_founders = n_features, 2 + count_up_to(rng, 20)
+    position = np.cumsum(log_uniform(rng, 0.005, 0.7) * rng.gamma(shape := log_uniform(rng, 0.2, 2), 1 / shape, n))
+    position += 50 * np.cumsum(rng.random(n) < rng.random() ** 2 * 0.2)  # the start of another chromosome
+    alleles = (rng.random((n, n_founders)) < rng.uniform(0.2, 0.8, (n, 1))).astype(float)
+    alleles[np.ptp(alleles, axis=1) == 0, 0] += 1
+    copied = rng.random(n) < rng.uniform(0, 0.6)
+    for marker in (np.flatnonzero(copied[1:]) + 1).tolist():
+        alleles[marker] = alleles[max(marker - count_up_to(rng, 4), 0)]
+    frequency = rng.dirichlet(np.full(n_founders, 4.0))
+    patterns = (alleles - (alleles @ frequency)[:, None]) * np.sqrt(frequency)
+    patterns /= np.linalg.norm(patterns, axis=1, keepdims=True)
+    distance, same_founders = distances(position[:, None]), patterns @ patterns.T
+    linked = same_founders * np.exp(-distance)
+    if rng.random() < 0.5:
+        share = rng.uniform(0, 0.6)
+        linked = (1 - share) * linked + share * same_founders * np.exp(-distance / rng.uniform(3, 20))
+    # Relatives and ancestry correlate markers on different chromosomes, and near copies alike.
+    ancestry = linked @ decaying_factors(rng, n, int(rng.integers(2, 60)), rng.uniform(0, 0.7)) @ linked
+    covariance = linked + log_uniform(rng, 0.01, 0.6) * ancestry / np.diag(ancestry).mean()
+    return with_own_variance(rng, covariance, log_uniform(rng, 0.002, 0.1), rng.uniform(0, 1))

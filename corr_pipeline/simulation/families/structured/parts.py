@@ -30,11 +30,11 @@ def with_own_variance(rng: Generator, covariance: Array, level: float, dispersio
     return unit_diagonal(covariance + np.diag(level * rng.lognormal(0, dispersion, len(covariance))))
 
 
-def with_near_copies(rng: Generator, matrix: Array, count: int, closest: float = 0.005) -> Array:
+def with_near_copies(rng: Generator, matrix: Array, count: int, closest: float = 0.005, farthest: float = 0.4) -> Array:
     """Replace ``count`` series by noisy copies of others, such as a second share class or a question asked twice."""
     for _ in range(count):
         first, second = rng.choice(len(matrix), 2, replace=False)
-        matrix[second] = matrix[:, second] = (1 - log_uniform(rng, closest, 0.4)) * matrix[first]
+        matrix[second] = matrix[:, second] = (1 - log_uniform(rng, closest, farthest)) * matrix[first]
         matrix[second, second] = 1.0
     return matrix
 
