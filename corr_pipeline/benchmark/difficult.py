@@ -7,17 +7,11 @@ from numpy.random import Generator
 
 from corr_pipeline.benchmark.draws import Draw
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.experiment.training_data.samples import PROCESS_ODDS
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.draws import log_uniform, pick
-from corr_pipeline.simulation.families import FAMILIES
-from corr_pipeline.simulation.processes import draw_rows
+from corr_pipeline.simulation.families import FAMILIES, REALISTIC_ODDS
+from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
-_FAMILY_ODDS = {
-    name: family.shares["structured"]
-    for name, family in FAMILIES.items()
-    if "structured" in family.shares and not family.shapes
-}
 _FILTERS = {"filtered": 6, "persistent": 2, "interpolated": 1, "overlapping": 1}
 _PLAIN = {"gaussian": 3, "student": 1}
 _LEAST_SERIES, _MOST_SERIES = 12, 48  # the faults show at any size, and small matrices are quick
@@ -26,7 +20,7 @@ Setting = tuple[str, Array, str, float]  # a family, its N x N population, a pro
 
 
 def _population(rng: Generator, n_features: int) -> tuple[str, Array]:
-    family = pick(rng, _FAMILY_ODDS)
+    family = pick(rng, REALISTIC_ODDS)
     return family, FAMILIES[family].generate(rng, n_features)
 
 

@@ -1,10 +1,10 @@
 """Draws against the true matrix: simulated observations, each method's matrix, and its distance from the truth."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +16,11 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.plan import stream
-from corr_pipeline.experiment.rows import unpack_matrix
-from corr_pipeline.experiment.training_data.samples import PROCESS_ODDS, draw_n_samples
+from corr_pipeline.experiment.rows import Row, unpack_matrix
+from corr_pipeline.experiment.training_data.samples import draw_n_samples
 from corr_pipeline.losses import divergence
 from corr_pipeline.simulation.draws import above_diagonal, pick
-from corr_pipeline.simulation.processes import draw_rows
-
-Population = TypeVar("Population", bound=Mapping[str, Any])
+from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
 MATRIX_LOSSES = {"divergence": "Divergence", "squared_error": "Squared error"}
 OURS = {"matrix": "Pair network", "keep": "Eigenvectors kept"}
@@ -47,7 +45,7 @@ class Draw:
         return {**names, "n_features": n_features, "n_samples": n_samples}
 
 
-def draw_observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int | None = None) -> Draw:
+def draw_observations(experiment: Experiment, population: Row, n_samples: int | None = None) -> Draw:
     """Draw a process and its rows for a population row, and T as well if it is not given, with the training's odds."""
     identifier, n_features = population["population_id"], population["n_features"]
     rng = stream(experiment, "case", identifier, n_features, n_samples or 0)
@@ -56,7 +54,7 @@ def draw_observations(experiment: Experiment, population: Mapping[str, Any], n_s
     return Draw(identifier, population["family"], process, observations, truth)
 
 
-def families_in_turn(populations: Iterable[Population]) -> list[Population]:
+def families_in_turn(populations: Iterable[Row]) -> list[Row]:
     """Order populations so that any first few are spread over the families, whatever order they came in."""
     by_family = defaultdict(list)
     for population in sorted(populations, key=lambda population: population["population_id"]):

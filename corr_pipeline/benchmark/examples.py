@@ -1,7 +1,7 @@
 """Single populations to draw, of the shapes in the paper's figures. They are simulated afresh, so no model saw them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ _GALLERY = ("exponential", "spiked", "slow_decay", "concave", "one_dominant", "n
 _STREAM = 1000  # apart from every stream of the experiment's own data
 
 
-@dataclass(frozen=True)
-class Example:
+class Example(NamedTuple):
     """A population's ascending spectrum, and each method's estimate of it from one sample."""
 
     shape: str
@@ -27,16 +26,8 @@ class Example:
     estimates: dict[str, Array]
 
 
-@dataclass(frozen=True)
-class Examples:
-    """For the paper's figure 1, its figures 3 and 4, and its figure 8."""
-
-    noise: list[Example]
-    near_and_far: list[Example]
-    gallery: list[Example]
-
-
-def draw_examples(experiment: Experiment, estimators: Mapping[str, Estimator]) -> Examples:
+def draw_examples(experiment: Experiment, estimators: Mapping[str, Estimator]) -> dict[str, list[Example]]:
+    """Return those for the paper's figure 1, its figures 3 and 4, and its figure 8."""
     n = experiment.n_features
 
     def equivalent(n_samples: int) -> int:
@@ -54,8 +45,8 @@ def draw_examples(experiment: Experiment, estimators: Mapping[str, Estimator]) -
             examples.append(Example(shape, t, spectrum, estimates))
         return examples
 
-    return Examples(
-        noise=[example for shape in ("exponential", "flat") for example in draw(shape, 10 * n, 2 * n, max(n, 3))],
-        near_and_far=draw("sketch", equivalent(190), equivalent(400)),
-        gallery=[example for shape in _GALLERY for example in draw(shape, equivalent(250))],
-    )
+    return {
+        "noise": [example for shape in ("exponential", "flat") for example in draw(shape, 10 * n, 2 * n, max(n, 3))],
+        "near_and_far": draw("sketch", equivalent(190), equivalent(400)),
+        "gallery": [example for shape in _GALLERY for example in draw(shape, equivalent(250))],
+    }

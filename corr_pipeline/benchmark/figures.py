@@ -12,7 +12,6 @@ from corr_pipeline.benchmark.examples import Example
 from corr_pipeline.benchmark.losses import LOSSES
 from corr_pipeline.benchmark.scores import LABELS, Benchmark
 from corr_pipeline.benchmark.text import group_name
-from corr_pipeline.benchmark.truth import INTERVALS
 from corr_pipeline.benchmark.truth_text import ratios
 from corr_pipeline.plots import log_y
 from corr_pipeline.reports.canvas import colour, panels, png, shared_legend
@@ -46,7 +45,7 @@ def coverage(benchmark: Benchmark) -> Figure:
     figure, (ax,) = panels(1, 1, 3.6, width=7)
     ax.plot([0.4, 1], [0.4, 1], "--", color=colour("population"), label="As stated")
     for kind, label, style in (("marginal", "Correlations", "o-"), ("partial", "Partial correlations", "x-")):
-        rows = benchmark.select(INTERVALS, "level", f"coverage_{kind}")
+        rows = benchmark.select("intervals", "level", f"coverage_{kind}")
         ax.plot(rows.group.astype(float), rows["mean"], style, label=label)
     ax.set(xlabel="Stated level", ylabel="Real coverage")
     for axis in (ax.xaxis, ax.yaxis):

@@ -4,14 +4,13 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from corr_pipeline.benchmark.samples import Row, of_spectrum
+from corr_pipeline.benchmark.samples import Tables, of_spectrum
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
 from corr_pipeline.estimators.weights import Weights
-from corr_pipeline.experiment.rows import records
+from corr_pipeline.experiment.rows import Row, records
 
 LOSSES = {"spectrum_mse": "Spectrum MSE", "oracle_mse": "Oracle MSE", "oracle_loss": "Relative oracle loss"}
 
@@ -43,10 +42,10 @@ def paired_losses(
     return {name: np.array(values) for name, values in found.items()}, np.array(populations)
 
 
-def score(method: str, weights: Weights | None, rows: Iterable[pa.Table]) -> dict[str, float]:
+def score(method: str, weights: Weights | None, rows: Tables) -> dict[str, float]:
     """Return a method's mean ``losses`` over Gaussian sample rows. An estimate that is not finite spoils them."""
     estimate = estimator(method, weights)
-    scores = pd.DataFrame([losses(estimate(of_spectrum(row)), row) for table in rows for row in records(table)])
+    scores = pd.DataFrame([losses(estimate(of_spectrum(row)), row) for row in records(rows)])
     if scores.empty:
         raise CorrPipelineError("There are no sample rows to score. Materialize sample_spectra first.")
     return {str(name): float(mean) for name, mean in scores.mean(skipna=False).items()}

@@ -2,11 +2,11 @@
 
 from dataclasses import asdict
 
-from corr_pipeline.benchmark import figures, text, truth, truth_text, worst_text
+from corr_pipeline.benchmark import figures, text, truth_text
 from corr_pipeline.benchmark.difficult import KINDS
 from corr_pipeline.benchmark.losses import LOSSES
 from corr_pipeline.benchmark.peers import PEERS
-from corr_pipeline.benchmark.scores import EIGENVALUE_KINDS, LABELS, Benchmark
+from corr_pipeline.benchmark.scores import EIGENVALUE_KINDS, GROUPINGS, LABELS, Benchmark
 from corr_pipeline.reports.page import render
 
 
@@ -25,7 +25,7 @@ def _omissions(benchmark: Benchmark) -> list[str]:
 
 def findings(benchmark: Benchmark) -> list[str]:
     """Return the sentences with which the page opens."""
-    return [*truth_text.findings(benchmark), *worst_text.findings(benchmark), *truth_text.coverage(benchmark)]
+    return [*truth_text.findings(benchmark), *truth_text.worst_kind(benchmark), *truth_text.coverage(benchmark)]
 
 
 def benchmark_page(benchmark: Benchmark) -> str:
@@ -43,16 +43,15 @@ def benchmark_page(benchmark: Benchmark) -> str:
         networks={kind: LABELS[kind] for kind in EIGENVALUE_KINDS if kind in benchmark.kinds},
         omissions=_omissions(benchmark),
         truth_text=truth_text,
-        worst_text=worst_text,
         findings=findings(benchmark),
         kinds={kind: description for kind, (_, description) in KINDS.items()},
-        truth_groupings=truth.GROUPINGS,
+        truth_groupings=GROUPINGS["truth"],
         against_truth=figures.against_truth(benchmark),
         coverage=figures.coverage(benchmark) if truth_text.coverage(benchmark) else None,
         totals=totals.to_dict("index"),
-        figure_1=figures.noise_levels(examples.noise),
-        figures_3_4=figures.estimates(examples.near_and_far, ("sample", "rie", "plain"), 2),
+        figure_1=figures.noise_levels(examples["noise"]),
+        figures_3_4=figures.estimates(examples["near_and_far"], ("sample", "rie", "plain"), 2),
         figures_5_7=figures.paper_curves(benchmark),
-        figure_8=figures.estimates(examples.gallery, ("sample", "rie", "adjusted", "universal"), 3),
+        figure_8=figures.estimates(examples["gallery"], ("sample", "rie", "adjusted", "universal"), 3),
         all_curves=figures.all_curves(benchmark),
     )

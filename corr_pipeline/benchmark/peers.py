@@ -7,9 +7,9 @@ likelihood of held-out rows. The folds are contiguous, which keeps the tuning ho
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 
@@ -155,8 +155,7 @@ def hierarchical_filtering(observations: Array) -> Array:
     return _filtered(rows, [best], _FINAL_BOOTSTRAPS)[0]
 
 
-@dataclass(frozen=True)
-class Peer:
+class Peer(NamedTuple):
     """A peer's name in reports, its function, and the package that it imports."""
 
     label: str

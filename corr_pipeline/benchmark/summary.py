@@ -5,9 +5,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
+from corr_pipeline.benchmark.draws import MATRIX_LOSSES
 from corr_pipeline.benchmark.losses import LOSSES
 from corr_pipeline.estimators.base import Array
 
+# The table holds the logarithms of the losses of matrices, which differ by orders of magnitude between populations.
+_PAIRED = (*LOSSES, *(f"log_{loss}" for loss in MATRIX_LOSSES))
 _Q_BINS = {0.1: "up to 0.1", 0.5: "0.1 to 0.5", 1: "0.5 to 1", 4: "1 to 4", np.inf: "above 4"}
 _N_BINS = {10: "up to 10", 50: "11 to 50", 200: "51 to 200", np.inf: "above 200"}
 
@@ -23,16 +26,10 @@ def clustered_mean(values: Array, clusters: np.ndarray) -> tuple[Array, Array]:
     return mean, np.sqrt(np.sum(residuals**2, axis=0) * len(labels) / (len(labels) - 1)) / len(values)
 
 
-def summarise(
-    keys: pd.DataFrame,
-    scores: pd.DataFrame,
-    by: Collection[str],
-    baselines: Collection[str],
-    losses: Collection[str] = LOSSES,
-) -> pd.DataFrame:
+def summarise(keys: pd.DataFrame, scores: pd.DataFrame, by: Collection[str], rivals: Collection[str]) -> pd.DataFrame:
     """Return a row for each group, method and measure. ``scores`` has a (method, measure) column for each pair.
 
-    A network's ``losses`` are also set against the group's best baseline, ``rival``: ``excess`` is the mean of their
+    A network's losses are also set against the best of the ``rivals`` in the group: ``excess`` is the mean of their
     difference row by row, so that ``excess_se`` is free of how hard each population is.
     """
     columns, values, clusters = list(scores.columns), scores.to_numpy(), keys.population_id.to_numpy()
@@ -43,8 +40,8 @@ def summarise(
         shared = {"by": grouping, "group": group, "n_rows": len(part), "n_populations": len(set(ids))}
         for column, (method, measure) in enumerate(columns):
             row = {**shared, "method": method, "measure": measure, "mean": means[column], "se": errors[column]}
-            if method not in baselines and measure in losses:
-                peers = [index for index, pair in enumerate(columns) if pair[0] in baselines and pair[1] == measure]
+            if method not in rivals and measure in _PAIRED:
+                peers = [index for index, pair in enumerate(columns) if pair[0] in rivals and pair[1] == measure]
                 best = peers[np.nanargmin(means[peers])]
                 (excess,), (error,) = clustered_mean(part[:, [column]] - part[:, [best]], ids)
                 row |= {"rival": columns[best][0], "rival_mean": means[best], "excess": excess, "excess_se": error}

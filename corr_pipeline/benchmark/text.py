@@ -30,24 +30,22 @@ def overall(benchmark: Benchmark, cohort: str, *, subset: bool = False) -> Grid:
 def grouped(benchmark: Benchmark, cohort: str, by: str, measure: str, *, subset: bool = False) -> Grid:
     """One loss, with a row for each group and a column for each method."""
     rows = benchmark.select(cohort, by, measure, subset=subset)
-    return _grid(
-        grouping_name(by).title(), {group_name(by, group): part for group, part in rows.groupby("group", sort=False)}
-    )
+    parts = {group_name(by, group): part for group, part in rows.groupby("group", sort=False)}
+    return _grid(grouping_name(by).title(), parts)
 
 
 def coverage(benchmark: Benchmark, cohort: str, by: str) -> Grid:
     """The share of the true eigenvalues inside the universal network's band, with a column for each group."""
     rows = pd.concat([benchmark.select(cohort, grouping, "coverage") for grouping in ("all", by)])
     cells = [Cell(f"{row.mean:.0%}", "" if np.isnan(row.se) else f"± {row.se:.0%}") for row in rows.itertuples()]
-    return Grid(
-        [grouping_name(by).title(), *(group_name(by, group) for group in rows.group)], [("Inside the band", cells)]
-    )
+    headings = [grouping_name(by).title(), *(group_name(by, group) for group in rows.group)]
+    return Grid(headings, [("Inside the band", cells)])
 
 
 def against_rie(benchmark: Benchmark) -> list[str]:
     """The paper's claim, for each network that has a mean loss."""
-    means = _means(benchmark, "all").iloc[0]
-    by_t = _means(benchmark, "n_samples")
+    means = benchmark.means("paper", "all", "spectrum_mse").iloc[0]
+    by_t = benchmark.means("paper", "n_samples", "spectrum_mse")
     findings = []
     for kind in (kind for kind in EIGENVALUE_KINDS if np.isfinite(means.get(kind, np.nan))):
         behind = _runs(by_t.index, ~(by_t[kind] < by_t.rie))
@@ -62,7 +60,7 @@ def near_and_far(benchmark: Benchmark) -> Grid:
     """Mean spectrum MSE at the two values of T in the paper's figures 3 and 4."""
     rows = benchmark.select("paper", "n_samples", "spectrum_mse")
     rows = rows[rows.method.isin([*EIGENVALUE_KINDS, "sample", "rie"])]
-    wanted = [str(example.n_samples) for example in benchmark.examples.near_and_far]
+    wanted = [str(example.n_samples) for example in benchmark.examples["near_and_far"]]
     return _grid("T", {t: rows[rows.group == t] for t in wanted})
 
 
@@ -117,11 +115,6 @@ def _runs(n_samples: Any, flags: pd.Series) -> str:
     pairs = groupby(zip(n_samples, flags, strict=True), key=lambda pair: pair[1])
     runs = [[t for t, _ in run] for flagged, run in pairs if flagged]
     return "T = " + ", ".join(run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs) if runs else ""
-
-
-def _means(benchmark: Benchmark, by: str) -> pd.DataFrame:
-    rows = benchmark.select("paper", by, "spectrum_mse")
-    return rows.pivot(index="group", columns="method", values="mean").loc[rows.group.unique()]
 
 
 def group_name(by: str, group: str) -> str:

@@ -1,37 +1,32 @@
 """The findings and tables on the distance to the true matrix. Every sentence is computed from the benchmark's table."""
 
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from corr_pipeline.benchmark.draws import CLASSICAL, MATRIX_LOSSES, OURS
+from corr_pipeline.benchmark.difficult import KINDS
+from corr_pipeline.benchmark.draws import CLASSICAL, MATRIX_LOSSES
 from corr_pipeline.benchmark.peers import PEERS
-from corr_pipeline.benchmark.scores import LABELS, Benchmark
+from corr_pipeline.benchmark.scores import DIFFICULT_RIVALS, GROUPINGS, LABELS, LARGEST, LARGEST_FOR_PEERS, Benchmark
 from corr_pipeline.benchmark.text import group_name, grouping_name
-from corr_pipeline.benchmark.truth import COHORT, GROUPINGS, INTERVALS, LARGEST, LARGEST_FOR_PEERS
 from corr_pipeline.phrases import counted
 from corr_pipeline.reports.page import Cell, Grid
 
 _TIE = 1.005  # a ratio that prints as 1.00 is no defeat
-
-
-def _by_method(benchmark: Benchmark, by: str, measure: str, subset: bool) -> pd.DataFrame:
-    rows = benchmark.select(COHORT, by, measure, subset=subset)
-    groups, methods = rows.group.unique(), rows.method.unique()  # every group lists the same methods in the same order
-    return pd.DataFrame(rows["mean"].to_numpy().reshape(len(groups), len(methods)), groups, methods)
+_SAMPLES_SHOWN = 5
+_OVER_RIVALS = [f"Over {LABELS[rival]}" for rival in DIFFICULT_RIVALS]
 
 
 def ratios(benchmark: Benchmark, by: str, loss: str, *, subset: bool = False, of: str = "matrix") -> pd.DataFrame:
     """Return the geometric mean of one method's loss over each method's, with a row for each group."""
-    logs = _by_method(benchmark, by, f"log_{loss}", subset)
+    logs = benchmark.means("truth", by, f"log_{loss}", subset=subset)
     return np.exp(logs.rsub(logs[of], axis=0))
 
 
 def _sizes(benchmark: Benchmark, by: str, subset: bool) -> pd.Series:
-    return benchmark.select(COHORT, by, "log_divergence", subset=subset).groupby("group").n_rows.first()
+    return benchmark.select("truth", by, "log_divergence", subset=subset).groupby("group").n_rows.first()
 
 
 def ratio_text(value: float) -> str:
@@ -40,15 +35,15 @@ def ratio_text(value: float) -> str:
     return "under 0.01" if value < 0.01 else "over 100" if value > 100 else f"{value:.2f}"
 
 
-def _cell(ratio: float) -> Cell:
-    return Cell(ratio_text(ratio), "", "worse" if ratio > _TIE else "")
+def _cell(ratio: float, text: str = "", detail: str = "") -> Cell:
+    return Cell(text or ratio_text(ratio), detail, "worse" if ratio > _TIE else "")
 
 
 def _against_the_best(benchmark: Benchmark, subset: bool) -> str:
     """Set the pair network against the best other method in each loss, with the 95% interval of their ratio."""
     clauses = []
     for loss, label in MATRIX_LOSSES.items():
-        rows = benchmark.select(COHORT, "all", f"log_{loss}", subset=subset)
+        rows = benchmark.select("truth", "all", f"log_{loss}", subset=subset)
         row = rows[rows.method == "matrix"].iloc[0]
         width = special.stdtrit(row.n_populations - 1, 0.975) * row.excess_se
         low, ratio, high = (ratio_text(np.exp(row.excess + shift)) for shift in (-width, 0, width))
@@ -87,7 +82,7 @@ def findings(benchmark: Benchmark) -> list[str]:
 def coverage(benchmark: Benchmark) -> list[str]:
     """Return a sentence on the 90% intervals, or none for a model without intervals."""
     table = benchmark.table
-    rows = table[(table.cohort == INTERVALS) & (table.group == "0.9")].set_index("measure")
+    rows = table[(table.cohort == "intervals") & (table.group == "0.9")].set_index("measure")
     if rows.empty:
         return []
     plain, partials = rows["mean"][["coverage_marginal", "coverage_partial"]]
@@ -97,25 +92,21 @@ def coverage(benchmark: Benchmark) -> list[str]:
     ]
 
 
-def _rivals(benchmark: Benchmark) -> dict[str, bool]:
-    """Return each method that was scored against the pair network, and whether that was on the subset alone."""
+def _others(benchmark: Benchmark, *ours: str) -> dict[str, bool]:
+    """Return ``ours`` and each rival that was scored, with whether that was on the subset alone."""
     scored = set(benchmark.table.method)
-    return {method: method in PEERS for method in (*CLASSICAL, *PEERS) if method in scored}
-
-
-def _others(benchmark: Benchmark) -> dict[str, bool]:
-    return {name: False for name in OURS if name != "matrix"} | _rivals(benchmark)
+    return {method: method in PEERS for method in (*ours, *CLASSICAL, *PEERS) if method in scored}
 
 
 def overall(benchmark: Benchmark) -> Grid:
     """Return a row for each other method, with the pair network's losses over its own and the samples that it wins."""
     rows = []
-    for method, subset in _rivals(benchmark).items():
+    for method, subset in _others(benchmark).items():
         size, cells = _sizes(benchmark, "all", subset).iloc[0], []
         for loss in MATRIX_LOSSES:
-            wins = round(size * _by_method(benchmark, "all", f"wins_{loss}", subset)[method].iloc[0])
+            wins = round(size * benchmark.means("truth", "all", f"wins_{loss}", subset=subset)[method].iloc[0])
             ratio = ratios(benchmark, "all", loss, subset=subset)[method].iloc[0]
-            cells.append(replace(_cell(ratio), text=f"{ratio_text(ratio)} ({wins:,} of {size:,})"))
+            cells.append(_cell(ratio, f"{ratio_text(ratio)} ({wins:,} of {size:,})"))
         rows.append((LABELS[method], cells))
     return Grid(["Against", *(f"{label} (samples lost)" for label in MATRIX_LOSSES.values())], rows)
 
@@ -125,12 +116,12 @@ def grouped(benchmark: Benchmark, by: str, *, subset: bool = False) -> Grid:
 
     Each method stands in one table alone, so that a cell is shaded exactly where ``where_others_win`` names it.
     """
-    methods = [method for method, on_subset in _others(benchmark).items() if on_subset == subset]
+    methods = [method for method, on_subset in _others(benchmark, "keep").items() if on_subset == subset]
     divergence, squared = (ratios(benchmark, by, loss, subset=subset)[methods] for loss in MATRIX_LOSSES)
     sizes, rows = _sizes(benchmark, by, subset), []
     for group in divergence.index:
         pairs = zip(divergence.loc[group], squared.loc[group], strict=True)
-        cells = [replace(_cell(max(a, b)), text=ratio_text(a), detail=ratio_text(b)) for a, b in pairs]
+        cells = [_cell(max(a, b), ratio_text(a), ratio_text(b)) for a, b in pairs]
         rows.append((group_name(by, group), [*cells, Cell(f"{sizes[group]:,}")]))
     return Grid([grouping_name(by).title(), *(LABELS[method] for method in divergence.columns), "Samples"], rows)
 
@@ -138,11 +129,11 @@ def grouped(benchmark: Benchmark, by: str, *, subset: bool = False) -> Grid:
 def where_others_win(benchmark: Benchmark) -> dict[str, list[str]]:
     """Return, under each other method's name, a sentence for each loss that lists the groups where it is ahead."""
     found, ratios_for = {}, cache(partial(ratios, benchmark))
-    for method, subset in _others(benchmark).items():
+    for method, subset in _others(benchmark, "keep").items():
         sentences = []
         for loss, label in MATRIX_LOSSES.items():
             places = []
-            for by in ("all", *GROUPINGS):
+            for by in ("all", *GROUPINGS["truth"]):
                 column = ratios_for(by, loss, subset=subset)[method]
                 if ahead := {group: ratio_text(ratio) for group, ratio in column[column > _TIE].items()}:
                     named = ", ".join(f"{group_name(by, str(group))} ({ratio})" for group, ratio in ahead.items())
@@ -150,3 +141,36 @@ def where_others_win(benchmark: Benchmark) -> dict[str, list[str]]:
             sentences.append(f"In {label.lower()} it is ahead {'; '.join(places) or 'in no group'}.")
         found[LABELS[method]] = sentences
     return found
+
+
+def _difficult_ratios(benchmark: Benchmark, by: str) -> pd.DataFrame:
+    """Return the pair network's error over each rival's. An error is the geometric mean of both losses."""
+    first, second = (benchmark.means("difficult", by, f"log_{loss}") for loss in MATRIX_LOSSES)
+    logs = (first + second) / 2
+    return np.exp(logs[list(DIFFICULT_RIVALS)].rsub(logs["matrix"], axis=0))
+
+
+def worst_kind(benchmark: Benchmark) -> list[str]:
+    means, single = (_difficult_ratios(benchmark, by).linear for by in ("kind", "sample"))
+    if not np.isfinite(single).all():
+        return []
+    return [
+        f"Of the difficult kinds of data, it does worst on {means.idxmax()} data, with {ratio_text(means.max())} times "
+        f"the error of linear shrinkage. On the worst of their {len(single)} samples it has {ratio_text(single.max())}."
+    ]
+
+
+def by_kind(benchmark: Benchmark) -> Grid:
+    means, single, rows = _difficult_ratios(benchmark, "kind"), _difficult_ratios(benchmark, "sample"), []
+    for kind in KINDS:
+        alike = single[single.index.str.startswith(kind)]
+        cells = [_cell(means.loc[kind, r], detail=f"at worst {ratio_text(alike[r].max())}") for r in DIFFICULT_RIVALS]
+        rows.append((kind, [*cells, Cell(str(len(alike)))]))
+    return Grid(["Kind", *_OVER_RIVALS, "Samples"], rows)
+
+
+def worst_samples(benchmark: Benchmark) -> Grid:
+    single = _difficult_ratios(benchmark, "sample")
+    worst = single.loc[single.max(axis=1).sort_values(ascending=False, kind="stable").index[:_SAMPLES_SHOWN]]
+    rows = [(str(name).replace("_", " "), [_cell(ratio) for ratio in row]) for name, row in worst.iterrows()]
+    return Grid(["Sample: family, process, size", *_OVER_RIVALS], rows)

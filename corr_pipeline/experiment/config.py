@@ -26,14 +26,6 @@ DESCRIPTIONS = {
     "universal": "The network that cleans eigenvalues at any N and T.",
     "matrix": "The universal model with the pair network, which cleans eigenvectors too.",
 }
-_TRAINING_FIELDS = (
-    "paper_steps",
-    "universal_steps",
-    "forecast_steps",
-    "refinement_steps",
-    "matrix_steps",
-    "start_from_shipped",
-)
 
 
 @dataclass(frozen=True)
@@ -83,9 +75,9 @@ class Experiment:
         return min(self.paper_n_samples, key=lambda t: abs(t - self.n_features / 0.9))
 
     def data_config(self) -> dict[str, Any]:
-        """The fields that decide the data, as JSON would give them back."""
-        config = {name: value for name, value in asdict(self).items() if name not in _TRAINING_FIELDS}
-        return {**config, "sizes": list(self.sizes)}
+        """The fields that decide the data, and not the training alone, as JSON would give them back."""
+        config = {**asdict(self), "sizes": list(self.sizes)}
+        return {name: value for name, value in config.items() if not name.endswith(("_steps", "start_from_shipped"))}
 
     @property
     def fingerprint(self) -> str:

@@ -32,6 +32,27 @@ def header(experiment: Experiment, **more: Any) -> dict[bytes, bytes]:
     return {HEADER_KEY: json.dumps(fields, sort_keys=True).encode()}
 
 
+@contextmanager
+def open_parquet(file: Location, unusable: Callable[[str], Exception]) -> Iterator[tuple[pq.ParquetFile, Any]]:
+    """Yield a stored file and its header. If it is missing or damaged, raise ``unusable(fault)``."""
+    if not file.exists():
+        raise unusable("is missing")
+    try:
+        with file.reading() as contents:
+            parquet = pq.ParquetFile(contents, pre_buffer=False, page_checksum_verification=True)
+            found = json.loads((parquet.schema_arrow.metadata or {}).get(HEADER_KEY, b"{}"))
+            if found.get("format_version", 0) > FORMAT_VERSION:
+                raise CorrPipelineError(
+                    f"{file} has format version {found['format_version']}, and this release reads up to "
+                    f"{FORMAT_VERSION}. Upgrade corr-pipeline, or use another state folder."
+                )
+            yield parquet, found
+    except CorrPipelineError:  # such as an outage, which says nothing of the file
+        raise
+    except (OSError, pa.ArrowException, LookupError, TypeError, ValueError) as error:
+        raise unusable(f"is corrupt ({str(error).strip()})") from error
+
+
 @dataclass(frozen=True)
 class Partition:
     """``asset`` and ``key`` are its names in Dagster; ``batches`` are its row groups, in order."""
@@ -60,8 +81,7 @@ class Partition:
         self, wanted: Callable[[Batch], bool] = lambda batch: True, columns: list[str] | None = None
     ) -> Iterator[pa.Table]:
         """The tables of the wanted batches, one at a time. No other row group is read."""
-        groups = [group for group, batch in enumerate(self.batches) if wanted(batch)]
-        if groups:
+        if groups := [group for group, batch in enumerate(self.batches) if wanted(batch)]:
             with self._open() as parquet:
                 for group in groups:
                     yield parquet.read_row_group(group, columns=columns, use_threads=False)
@@ -84,30 +104,15 @@ class Partition:
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
-        if not self.file.exists():
-            raise self._unusable("is missing")
-        try:
-            with self.file.reading() as file:
-                parquet = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
-                self._refuse_foreign(parquet)
-                yield parquet
-        except (OSError, pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError) as error:
-            raise self._unusable(f"is corrupt ({str(error).strip()})") from error
-
-    def _refuse_foreign(self, parquet: pq.ParquetFile) -> None:
-        found = json.loads((parquet.schema_arrow.metadata or {}).get(HEADER_KEY, b"{}"))
-        if found.get("format_version", 0) > FORMAT_VERSION:
-            raise CorrPipelineError(
-                f"{self.file} has format version {found['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade corr-pipeline, or use another state folder."
-            )
-        if "config" not in found:
-            raise self._unusable("was not written by corr-pipeline")
-        for name, value in self.experiment.data_config().items():
-            if (made_with := found["config"].get(name)) != value:
-                raise self._unusable(f"is stale: it was made with {name}={made_with}, not {value}")
-        if found.get("contents") != self._contents or parquet.num_row_groups != len(self.batches):
-            raise self._unusable("is stale: it holds other populations than this config plans for it")
+        with open_parquet(self.file, self._unusable) as (parquet, found):
+            if "config" not in found:
+                raise self._unusable("was not written by corr-pipeline")
+            for name, value in self.experiment.data_config().items():
+                if (made_with := found["config"].get(name)) != value:
+                    raise self._unusable(f"is stale: it was made with {name}={made_with}, not {value}")
+            if found.get("contents") != self._contents or parquet.num_row_groups != len(self.batches):
+                raise self._unusable("is stale: it holds other populations than this config plans for it")
+            yield parquet
 
     def _unusable(self, fault: str) -> UnusablePartition:
         target = self.asset if self.key is None else f"partition {self.key} of {self.asset}"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 from numpy.random import Generator
@@ -68,14 +67,12 @@ def _n_samples(experiment: Experiment, cohort: str, split: str, n_features: int,
         return {experiment.plain_n_samples, *rng.permutation(others)[: max(wanted - 1, 1)].tolist()}
     if cohort == "market":
         longest: float = history(n_features)
-        targets = [
-            min(log_uniform(rng, 8 if rng.random() < 0.25 else 90, 1.2 * longest), longest) for _ in range(wanted)
-        ]
+        lengths = [log_uniform(rng, 8 if rng.random() < 0.25 else 90, 1.2 * longest) for _ in range(wanted)]
     else:
         ranges = rng.choice(list(_Q_RANGES), wanted, p=list(_Q_RANGES.values()))
         longest = max(_MOST_CELLS / n_features, min(4 * n_features, 2000))
-        targets = [min(n_features / log_uniform(rng, *bounds), longest) for bounds in ranges]
-    return {T_GRID[np.abs(np.log(np.divide(T_GRID, target))).argmin()] for target in targets}
+        lengths = [n_features / log_uniform(rng, *bounds) for bounds in ranges]
+    return {T_GRID[np.abs(np.log(np.divide(T_GRID, min(length, longest)))).argmin()] for length in lengths}
 
 
 def _batches(experiment: Experiment, cohort: str, split: str, total: int) -> Iterator[Batch]:
@@ -87,10 +84,8 @@ def _batches(experiment: Experiment, cohort: str, split: str, total: int) -> Ite
     edges = np.cumsum(list(shares.values())) / sum(shares.values())
     # Ids are apart by split, so that no experiment ever trains on what another one tests on.
     first = (len(SPLITS) * COHORTS.index(cohort) + SPLITS.index(split)) * 10**9
-    done = 0
-    for index in count():
-        if done >= total:
-            return
+    done = index = 0
+    while done < total:
         rng = stream(experiment, "plan", first, index)
         n_features = _size(experiment, cohort, rng)
         size = min(_batch_size(n_features), max(total // 48, 1), total - done)
@@ -99,7 +94,7 @@ def _batches(experiment: Experiment, cohort: str, split: str, total: int) -> Ite
         ids = tuple(range(first + done, first + done + size))
         n_samples = tuple(sorted(_n_samples(experiment, cohort, split, n_features, rng)))
         yield Batch(cohort, split, family, n_features, ids, n_samples)
-        done += size
+        done, index = done + size, index + 1
 
 
 def plan(experiment: Experiment) -> Iterator[Batch]:

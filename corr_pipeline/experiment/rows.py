@@ -1,6 +1,6 @@
 """The rows of the three tables: specs, populations and samples. Each depends on the seed and its own key alone."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,46 +19,32 @@ from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.sampling import NOISE_MODELS, gaussian_root, rows_of_root
 from corr_pipeline.simulation.spectra import draw_spectrum
 
+Row = Mapping[str, Any]
+Rows = Callable[[str, str], Iterable[pa.Table]]  # the sample rows, or the population rows, of a cohort and a split
+
 _VECTOR = pa.list_(pa.float64())
-_KEY = [
-    ("population_id", pa.int64()),
-    ("cohort", pa.string()),
-    ("split", pa.string()),
-    ("family", pa.string()),
-    ("shape", pa.string()),  # of the spectrum, where the family is given one
-    ("n_features", pa.int32()),
-]
-_GRID = ("sampled_at", pa.list_(pa.int32()))
-SPEC_SCHEMA = pa.schema([*_KEY, _GRID, ("spectrum", _VECTOR)])
-# "matrix" is the upper triangle without the diagonal, row by row.
-POPULATION_SCHEMA = pa.schema([*_KEY, _GRID, ("spectrum", _VECTOR), ("matrix", _VECTOR)])
+_KEY = {
+    "population_id": pa.int64(),
+    **dict.fromkeys(("cohort", "split", "family", "shape"), pa.string()),  # a shape if the family is given a spectrum
+    "n_features": pa.int32(),
+}
+SPEC_SCHEMA = pa.schema(_KEY | {"sampled_at": pa.list_(pa.int32()), "spectrum": _VECTOR})
+POPULATION_SCHEMA = SPEC_SCHEMA.append(pa.field("matrix", _VECTOR))  # above the diagonal, row by row
 SAMPLE_SCHEMA = pa.schema(
-    [
-        *_KEY,
-        ("n_samples", pa.int32()),
-        ("noise", pa.string()),
-        ("sample", _VECTOR),
-        ("spectrum", _VECTOR),
-        ("oracle", _VECTOR),
-        ("evidence", pa.list_(pa.float32())),  # the N x 4 tail features, row by row; null for light tails
-    ]
+    _KEY
+    | {"n_samples": pa.int32(), "noise": pa.string(), "sample": _VECTOR, "spectrum": _VECTOR, "oracle": _VECTOR}
+    | {"evidence": pa.list_(pa.float32())}  # the N x 4 tail features, row by row; null for light tails
 )
 _NOISE_ODDS = {"gaussian": 0.76, "student": 0.16, "turbulent": 0.08}
 _EQUITY_NOISE_ODDS = {"gaussian": 0.4, "student": 0.15, "turbulent": 0.45}
 
 
-def records(table: pa.Table) -> Iterator[dict[str, Any]]:
-    """A table's rows as dictionaries, with lists as NumPy arrays."""
-    columns = [
-        column.to_numpy(zero_copy_only=False) if pa.types.is_list(column.type) else column.to_pylist()
-        for column in table.columns
-    ]
-    for cells in zip(*columns, strict=True):
-        yield dict(zip(table.column_names, cells, strict=True))
-
-
-def _table(rows: Iterable[Mapping[str, Any]], schema: pa.Schema) -> pa.Table:
-    return pa.Table.from_pylist(list(rows), schema=schema)
+def records(tables: pa.Table | Iterable[pa.Table]) -> Iterator[dict[str, Any]]:
+    """The rows of a table, or of several, as dictionaries with lists as NumPy arrays."""
+    for table in [tables] if isinstance(tables, pa.Table) else tables:
+        columns = [c.to_numpy() if pa.types.is_list(c.type) else c.to_pylist() for c in table.columns]
+        for cells in zip(*columns, strict=True):
+            yield dict(zip(table.column_names, cells, strict=True))
 
 
 def unpack_matrix(triangle: Array, n_features: int) -> Array:
@@ -78,7 +64,7 @@ def spec_rows(experiment: Experiment, batch: Batch) -> pa.Table:
             shape = pick(rng, shapes)
             row |= {"shape": shape, "spectrum": draw_spectrum(rng, shape, batch.n_features)}
         rows.append(row)
-    return _table(rows, SPEC_SCHEMA)
+    return pa.Table.from_pylist(rows, SPEC_SCHEMA)
 
 
 def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
@@ -88,15 +74,15 @@ def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
         rng = stream(experiment, "matrix", spec["population_id"], n_features)
         matrix = family.generate(rng, spec["spectrum"] if family.shapes else n_features)
         rows.append({**spec, "spectrum": np.linalg.eigvalsh(matrix), "matrix": matrix[above_diagonal(n_features)]})
-    return _table(rows, POPULATION_SCHEMA)
+    return pa.Table.from_pylist(rows, POPULATION_SCHEMA)
 
 
-def _by_root(population: Mapping[str, Any], n_samples: int) -> bool:
+def _by_root(population: Row, n_samples: int) -> bool:
     """Whether the sample matrix is drawn directly: the paper's noise is Gaussian, so the rows would add nothing."""
     return population["cohort"] == "paper" and n_samples > population["n_features"]
 
 
-def _draw(rng: Generator, population: Mapping[str, Any], matrix: Array, n_samples: int) -> tuple[str, Array]:
+def _draw(rng: Generator, population: Row, matrix: Array, n_samples: int) -> tuple[str, Array]:
     odds = _EQUITY_NOISE_ODDS if population["family"] == "equity" else _NOISE_ODDS
     noise = "gaussian" if population["cohort"] == "paper" else pick(rng, odds)
     return noise, standardise(NOISE_MODELS[noise](rng, matrix, n_samples))[0]
@@ -111,11 +97,11 @@ def _market(rng: Generator, matrix: Array, n_samples: int) -> tuple[Array, Array
     return rows * prepared.rescaling, future / np.diag(future).mean()
 
 
-def _sample_stream(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Generator:
+def _sample_stream(experiment: Experiment, population: Row, n_samples: int) -> Generator:
     return stream(experiment, "sample", population["population_id"], population["n_features"], n_samples)
 
 
-def observations(experiment: Experiment, population: Mapping[str, Any], n_samples: int) -> Array:
+def observations(experiment: Experiment, population: Row, n_samples: int) -> Array:
     """Redraw the standardised observations behind a sample row of the paper or wide cohort, from a population row."""
     matrix = unpack_matrix(np.asarray(population["matrix"]), population["n_features"])
     rng = _sample_stream(experiment, population, n_samples)
@@ -124,7 +110,7 @@ def observations(experiment: Experiment, population: Mapping[str, Any], n_sample
     return _draw(rng, population, matrix, n_samples)[1]
 
 
-def _sample_row(rng: Generator, population: Mapping[str, Any], matrix: Array, n_samples: int) -> dict[str, Any]:
+def _sample_row(rng: Generator, population: Row, matrix: Array, n_samples: int) -> dict[str, Any]:
     if _by_root(population, n_samples):
         noise, decomposition, tails = "gaussian", decompose_tall(gaussian_root(rng, matrix, n_samples)), None
     else:
@@ -155,10 +141,10 @@ def sample_rows(experiment: Experiment, populations: pa.Table, n_samples: Iterab
         matrix = unpack_matrix(population["matrix"], population["n_features"])
         for t, rng in zip(rows, rngs, strict=True):
             rows[t].append(_sample_row(rng, population, matrix, t))
-    return {t: _table(drawn, SAMPLE_SCHEMA) for t, drawn in rows.items()}
+    return {t: pa.Table.from_pylist(drawn, SAMPLE_SCHEMA) for t, drawn in rows.items()}
 
 
-def as_sample(row: Mapping[str, Any]) -> Sample:
+def as_sample(row: Row) -> Sample:
     """What a network is trained on of a sample row. Scores come from ``benchmark.samples``, which can redraw it."""
     tails = None if row["evidence"] is None else np.reshape(row["evidence"], (row["n_features"], -1))
     return Sample(np.asarray(row["sample"]), row["n_samples"], None, tails, row["cohort"] == "market")

@@ -1,7 +1,7 @@
 """Fill an experiment's folder. Plain functions, which the assets call and a script may call too."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -41,20 +41,16 @@ def migrate(store: Store) -> list[Partition]:
         return []
     experiment = store.experiment
     added = _unfinished(each for each in store.populations.values() if each.batches[0].cohort == "structured")
-    tasks = (partial(_populations, experiment, spec_rows(experiment, b), b.family) for p in added for b in p.batches)
-    _write([[each] for each in added], Workers().results(tasks))
-    _write_specs(store, [store.specs])
-    return [*added, store.specs]
+    tasks = (partial(_populations, experiment, spec_rows(experiment, b)) for p in added for b in p.batches)
+    return _write(added, Workers().results(tasks)) + _write_specs(store)
 
 
 def make_specs(store: Store) -> list[Partition]:
-    pending = _unfinished([store.specs])
-    _write_specs(store, pending)
-    return pending
+    return _write_specs(store) if _unfinished([store.specs]) else []
 
 
-def _write_specs(store: Store, pending: list[Partition]) -> None:
-    _write([pending], ({None: spec_rows(store.experiment, batch)} for batch in store.specs.batches))
+def _write_specs(store: Store) -> list[Partition]:
+    return _write([store.specs], ({None: spec_rows(store.experiment, batch)} for batch in store.specs.batches))
 
 
 def make_populations(store: Store, pool: Workers, families: Iterable[str] | None = None) -> list[Partition]:
@@ -63,16 +59,14 @@ def make_populations(store: Store, pool: Workers, families: Iterable[str] | None
 
     def tasks(family: str | None) -> Iterator[Task]:
         for specs in store.specs.read(lambda batch: batch.family == family):
-            yield partial(_populations, store.experiment, specs, family)
+            yield partial(_populations, store.experiment, specs)
 
-    _write([[each] for each in pending], pool.results(task for each in pending for task in tasks(each.key)))
-    return pending
+    return _write(pending, pool.results(task for each in pending for task in tasks(each.key)))
 
 
 def make_samples(store: Store, pool: Workers, n_samples: Iterable[int] | None = None) -> list[Partition]:
     keys = store.samples if n_samples is None else n_samples
     pending = _unfinished(store.samples[key] for key in keys if key in store.samples)
-    passes = [pending[start : start + _PER_PASS] for start in range(0, len(pending), _PER_PASS)]
 
     def tasks(partitions: list[Partition]) -> Iterator[Task]:
         wanted = {int(str(partition.key)) for partition in partitions}
@@ -80,12 +74,16 @@ def make_samples(store: Store, pool: Workers, n_samples: Iterable[int] | None = 
             for populations in source.read(lambda batch: not wanted.isdisjoint(batch.n_samples)):
                 yield partial(_samples, store.experiment, populations, wanted)
 
-    _write(passes, pool.results(task for partitions in passes for task in tasks(partitions)))
-    return pending
+    results = pool.results(task for together in _passes(pending, _PER_PASS) for task in tasks(together))
+    return _write(pending, results, _PER_PASS)
 
 
-def _populations(experiment: Experiment, specs: pa.Table, family: str | None) -> Tables:
-    return {family: population_rows(experiment, specs)}
+def _passes(partitions: list[Partition], size: int) -> list[list[Partition]]:
+    return [partitions[start : start + size] for start in range(0, len(partitions), size)]
+
+
+def _populations(experiment: Experiment, specs: pa.Table) -> Tables:
+    return {specs["family"][0].as_py(): population_rows(experiment, specs)}
 
 
 def _samples(experiment: Experiment, populations: pa.Table, wanted: set[int]) -> Tables:
@@ -106,16 +104,16 @@ def _unfinished(partitions: Iterable[Partition]) -> list[Partition]:
     return pending
 
 
-def _write(passes: Sequence[Sequence[Partition]], results: Iterator[Tables]) -> None:
-    """Write each pass's partitions side by side. One stream feeds all the passes, so that workers never run dry."""
-    partitions = [partition for together in passes for partition in together]
+def _write(partitions: list[Partition], results: Iterator[Tables], per_pass: int = 1) -> list[Partition]:
+    """Write ``per_pass`` partitions side by side. One stream feeds all the passes, so that workers never run dry."""
     if not partitions:
-        return
+        return []
     with progress_bar(partitions[0].asset, sum(partition.n_rows for partition in partitions), "row") as bar:
-        for together in passes:
+        for together in _passes(partitions, per_pass):
             with ExitStack() as stack:
                 writers = {partition.key: stack.enter_context(partition.writing()) for partition in together}
                 for _ in {batch for partition in together for batch in partition.batches}:
                     for key, table in next(results).items():
                         writers[key](table)
                         bar.update(table.num_rows)
+    return partitions

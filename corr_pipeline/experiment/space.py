@@ -10,7 +10,6 @@ from pathlib import Path
 
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.location import StoreUnavailable
-from corr_pipeline.experiment.partition import Partition
 from corr_pipeline.experiment.plan import Batch, plan
 from corr_pipeline.experiment.store import Store
 
@@ -22,12 +21,9 @@ RESERVE_BYTES = 20_000_000  # the weights, the report and the databases
 
 def experiment_bytes(experiment: Experiment) -> int:
     """Return an estimate of the size of all the experiment's Parquet. It errs high, as it ignores compression."""
-    return sum(
-        _batch_bytes("spectrum_specs", batch)
-        + _batch_bytes("population_matrices", batch)
-        + _batch_bytes("sample_spectra", batch) * len(batch.n_samples)
-        for batch in plan(experiment)
-    )
+    batches = list(plan(experiment))
+    samples = _bytes("sample_spectra", (batch for batch in batches for _ in batch.n_samples))
+    return _bytes("spectrum_specs", batches) + _bytes("population_matrices", batches) + samples
 
 
 def check_experiment_space(store: Store) -> None:
@@ -37,7 +33,7 @@ def check_experiment_space(store: Store) -> None:
     one file of matrices or all the files of samples at a time, and that folder is checked instead.
     """
     matrices, samples = (
-        [_partition_bytes(partition) for partition in partitions if not partition.file.exists()]
+        [_bytes(partition.asset, partition.batches) for partition in partitions if not partition.file.exists()]
         for partitions in ([store.specs, *store.populations.values()], store.samples.values())
     )
     examples = _example_bytes([batch for batch in store.specs.batches if batch.split != "test"])
@@ -86,16 +82,15 @@ def _example_bytes(batches: list[Batch]) -> int:
     return max(
         sum(_EXAMPLE_BYTES * len(b.population_ids) * len(b.n_samples) * b.n_features for b in batches),
         sum(_REFINEMENT_BYTES * len(b.population_ids) * b.n_features for b in structured),
-        sum(_batch_bytes("population_matrices", b) for b in structured),  # the pair network's copy of the matrices
+        _bytes("population_matrices", structured),  # the pair network's copy of the matrices
     )
 
 
-def _partition_bytes(partition: Partition) -> int:
-    return sum(_batch_bytes(partition.asset, batch) for batch in partition.batches)
-
-
-def _batch_bytes(asset: str, batch: Batch) -> int:
+def _bytes(asset: str, batches: Iterable[Batch]) -> int:
     """A spec holds a spectrum, a population also a triangle of its matrix, and a sample five vectors of N doubles."""
-    n = batch.n_features
-    doubles = {"spectrum_specs": n, "population_matrices": n * (n + 1) // 2, "sample_spectra": 5 * n}[asset]
-    return 8 * doubles * len(batch.population_ids) + _ROW_GROUP_BYTES
+    total = 0
+    for batch in batches:
+        n = batch.n_features
+        doubles = {"spectrum_specs": n, "population_matrices": n * (n + 1) // 2, "sample_spectra": 5 * n}[asset]
+        total += 8 * doubles * len(batch.population_ids) + _ROW_GROUP_BYTES
+    return total

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -41,17 +42,14 @@ class Store:
                 by_n_samples[n_samples].append(batch)
         specs_file = self.folder / "spectrum_specs.parquet"
         self.specs = Partition(experiment, "spectrum_specs", None, specs_file, SPEC_SCHEMA, _batches(experiment))
-        self.populations = {
-            family: self._partition("population_matrices", family, POPULATION_SCHEMA, batches)
-            for family, batches in by_family.items()
-        }
-        self.samples = {
-            n_samples: self._partition("sample_spectra", str(n_samples), SAMPLE_SCHEMA, batches)
-            for n_samples, batches in sorted(by_n_samples.items())
-        }
+        self.populations = self._partitions("population_matrices", POPULATION_SCHEMA, by_family)
+        self.samples = self._partitions("sample_spectra", SAMPLE_SCHEMA, dict(sorted(by_n_samples.items())))
 
-    def _partition(self, asset: str, key: str, schema: pa.Schema, batches: list[Batch]) -> Partition:
-        return Partition(self.experiment, asset, key, self.folder / asset / f"{key}.parquet", schema, batches)
+    def _partitions(self, asset: str, schema: pa.Schema, planned: dict[Any, list[Batch]]) -> dict[Any, Partition]:
+        return {
+            key: Partition(self.experiment, asset, str(key), self.folder / asset / f"{key}.parquet", schema, batches)
+            for key, batches in planned.items()
+        }
 
     def check_samples(self) -> None:
         """Raise now, not deep into a training, if a partition of samples is missing, stale or cut short."""
@@ -85,10 +83,7 @@ class Store:
             raise CorrPipelineError(f"{file} is missing. {remedy}")
         with file.local_copy() as path:
             weights = load_weights(path)
-        config = weights.info.get("config", {})
-        if weights.kind != kind or any(
-            config.get(key) != value for key, value in self.experiment.data_config().items()
-        ):
+        if weights.kind != kind or not self.experiment.data_config().items() <= weights.info.get("config", {}).items():
             raise CorrPipelineError(f"{file} is stale: it is another network, or of another config. {remedy}")
         return weights
 

@@ -13,19 +13,18 @@ _TOLERANCE = 1e-6  # relative to N, which is the trace
 
 def faulty_spectra(tables: Iterable[pa.Table], columns: Iterable[str]) -> Iterator[str]:
     """Name each row in which one of ``columns`` is not N non-negative numbers that sum to N."""
-    for row in (row for table in tables for row in records(table)):
+    for row in records(tables):
         size = row["n_features"]
         for column in columns:
-            values = row[column]
-            if values is not None and not (
-                len(values) == size and values.min() > -_TOLERANCE and abs(values.sum() - size) < _TOLERANCE * size
-            ):
+            if (values := row[column]) is None:
+                continue
+            if not (len(values) == size and values.min() > -_TOLERANCE and abs(values.sum() / size - 1) < _TOLERANCE):
                 yield f"population {row['population_id']}: {column} is not {size} non-negative values of mean one"
 
 
 def faulty_matrices(tables: Iterable[pa.Table]) -> Iterator[str]:
     """Name each row whose matrix is not a positive definite correlation matrix with the spectrum stored beside it."""
-    for row in (row for table in tables for row in records(table)):
+    for row in records(tables):
         if fault := _matrix_fault(row["matrix"], row["spectrum"], row["n_features"]):
             yield f"population {row['population_id']}: {fault}"
 
@@ -45,7 +44,7 @@ def _matrix_fault(triangle: np.ndarray, spectrum: np.ndarray, size: int) -> str 
 def leaked_populations(tables: Iterable[pa.Table]) -> Iterator[str]:
     """Name each population that has rows in more than one split."""
     splits = defaultdict(set)
-    for row in (row for table in tables for row in records(table)):
+    for row in records(tables):
         splits[row["population_id"]].add(row["split"])
     for population_id, found in splits.items():
         if len(found) > 1:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -30,7 +30,7 @@ class Workers:
     submit: Callable[[Task], Any] | None = None  # gives a future, of the standard library or of Dask
     count: int = 1
 
-    def results(self, tasks: Iterable[Task]) -> Iterator[Any]:
+    def results(self, tasks: Iterable[Task], ahead: int = _TASKS_PER_WORKER) -> Iterator[Any]:
         """Yield each task's result in the tasks' order. Only a few tasks are started ahead, which bounds the memory."""
         if self.submit is None:
             yield from map(_on_one_thread, tasks)
@@ -38,7 +38,7 @@ class Workers:
         running: deque[Any] = deque()
         for task in tasks:
             running.append(self.submit(task))
-            if len(running) >= _TASKS_PER_WORKER * self.count:
+            if len(running) >= ahead * self.count:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
@@ -51,29 +51,24 @@ def check_count(count: int | None) -> None:
         )
 
 
-@contextmanager
-def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+def workers(count: int | None = None, scheduler: str | None = None) -> AbstractContextManager[Workers]:
     """Start ``count`` local processes, or connect to the Dask cluster at ``scheduler``.
 
     By default there is a process for each core, and a count of 1 means this process. A cluster needs this package on
     its scheduler as well as on its workers, because the scheduler unpickles the tasks too.
     """
     check_count(count)
-    count = count or loky.cpu_count()
     if scheduler:
-        with _cluster(scheduler) as pool:
-            yield pool
-    elif count == 1:
-        yield Workers()
-    else:
-        with _processes(count) as pool:
-            yield pool
+        return _cluster(scheduler)
+    count = count or loky.cpu_count()
+    return nullcontext(Workers()) if count == 1 else processes(count)
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Workers]:
+def processes(count: int, prepare: Task = lambda: None) -> Iterator[Workers]:
+    """Start ``count`` local processes, each of which first calls ``prepare``."""
     # Unlike multiprocessing, loky does not import the caller's main module (Dagster, say) in every worker.
-    executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=end_with, initargs=(os.getpid(),))
+    executor = loky.ProcessPoolExecutor(count, env=_ONE_THREAD, initializer=_start, initargs=(os.getpid(), prepare))
     try:
         yield Workers(executor.submit, count)
     except loky.BrokenProcessPool as error:
@@ -85,7 +80,7 @@ def _processes(count: int) -> Iterator[Workers]:
         executor.shutdown(kill_workers=True)
 
 
-def end_with(parent: int) -> None:
+def _start(parent: int, prepare: Task) -> None:
     """Make this worker end when its parent does, even by SIGKILL, and leave Ctrl-C to the parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -96,6 +91,7 @@ def end_with(parent: int) -> None:
 
     if os.name == "posix":  # on Windows a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()
+    prepare()
 
 
 @contextmanager
@@ -142,9 +138,9 @@ def one_thread() -> Iterator[None]:
         yield
 
 
+@one_thread()
 def _on_one_thread(task: Task) -> Any:
-    with one_thread():
-        return task()
+    return task()
 
 
 def _on_cluster(task: Task) -> Any:

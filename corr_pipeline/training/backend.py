@@ -1,6 +1,7 @@
 """The networks' operations in torch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import torch
@@ -38,27 +39,17 @@ def _unfold(packed: torch.Tensor, n_features: int) -> torch.Tensor:
     return flat.unflatten(-1, (n_features, n_features))
 
 
-class _Fold(torch.autograd.Function):
+class _Linear(torch.autograd.Function):
     """Folding and unfolding are each other's gradient, which is several times quicker than autograd's scatter."""
 
     @staticmethod
-    def forward(context: Any, maps: torch.Tensor) -> torch.Tensor:
-        context.n_features = maps.shape[-1]
-        return _fold(maps)
+    def forward(context: Any, x: torch.Tensor, function: Callable, transpose: Callable) -> torch.Tensor:
+        context.transpose = transpose
+        return function(x)
 
     @staticmethod
-    def backward(context: Any, *gradients: torch.Tensor) -> torch.Tensor:
-        return _unfold(gradients[0], context.n_features)
-
-
-class _Unfold(torch.autograd.Function):
-    @staticmethod
-    def forward(context: Any, packed: torch.Tensor, n_features: int) -> torch.Tensor:
-        return _unfold(packed, n_features)
-
-    @staticmethod
-    def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, None]:
-        return _fold(gradients[0]), None
+    def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, None, None]:
+        return context.transpose(gradients[0]), None, None
 
 
 def _mix(*terms: tuple[torch.Tensor, torch.Tensor], added: torch.Tensor | None = None) -> torch.Tensor:
@@ -84,7 +75,7 @@ TORCH = Backend(
     row_softmax=lambda x: torch.softmax(x, -1),
     diagonal=lambda maps: maps.diagonal(0, -2, -1),
     with_diagonal=lambda maps, diagonal: maps.diagonal_scatter(diagonal, 0, -2, -1),
-    fold=_Fold.apply,
-    unfold=_Unfold.apply,
+    fold=lambda maps: _Linear.apply(maps, _fold, partial(_unfold, n_features=maps.shape[-1])),
+    unfold=lambda packed, n_features: _Linear.apply(packed, partial(_unfold, n_features=n_features), _fold),
     in_pieces=lambda function, arrays, axis, length: function(*arrays),  # gradients need every piece anyway
 )

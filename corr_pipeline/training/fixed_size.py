@@ -1,9 +1,7 @@
 """Training the paper's two networks: L2 loss on the spectrum, with dropout on the second layer."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,16 +9,16 @@ import torch
 from corr_pipeline.estimators.backend import Backend
 from corr_pipeline.estimators.fixed_size import DROPOUT, HIDDEN, forward, network_input
 from corr_pipeline.experiment.config import Experiment
-from corr_pipeline.experiment.rows import as_sample
+from corr_pipeline.experiment.rows import Row, as_sample
 from corr_pipeline.experiment.training_data.corpus import Corpus, Example
-from corr_pipeline.training.backend import TORCH, device
+from corr_pipeline.training.backend import TORCH
 from corr_pipeline.training.loop import Task, parameters
 
 _BATCH = 128
 _MOST_VALIDATION = 2000
 
 
-def encode(kind: str, experiment: Experiment, row: Mapping[str, Any]) -> list[Example]:
+def encode(kind: str, experiment: Experiment, row: Row) -> list[Example]:
     if kind == "plain" and row["n_samples"] != experiment.plain_n_samples:
         return []
     return [{"input": network_input(kind, as_sample(row)), "target": row["spectrum"].astype(np.float32)}]
@@ -40,13 +38,13 @@ def task(experiment: Experiment, training: Corpus, validation: Corpus) -> Task:
     weights = trainable | {k: v.detach() for k, v in parameters({"centre": seen.mean(axis=0), "scale": scale}).items()}
 
     def error(backend: Backend, batch: Example) -> torch.Tensor:
-        inputs, target = (torch.from_numpy(batch[name]).to(device()) for name in ("input", "target"))
-        return torch.mean((forward(backend, weights, inputs) - target) ** 2)
+        estimate = forward(backend, weights, TORCH.from_numpy(batch["input"]))
+        return torch.mean((estimate - TORCH.from_numpy(batch["target"])) ** 2)
 
     def loss(step: int) -> torch.Tensor:
         rng = np.random.default_rng([experiment.seed, step])
         kept = (rng.random((_BATCH, HIDDEN[1]), dtype=np.float32) >= DROPOUT) / np.float32(1 - DROPOUT)
-        backend = replace(TORCH, dropout=lambda x: x * torch.from_numpy(kept).to(device()))
+        backend = replace(TORCH, dropout=lambda x: x * TORCH.from_numpy(kept))
         return error(backend, training.take(size, rng.integers(training.counts[size], size=_BATCH)))
 
     held = validation.take(size, np.arange(min(validation.counts[size], _MOST_VALIDATION)))

@@ -13,7 +13,7 @@ from corr_pipeline.estimators.intervals import KINDS, LEVELS, N_LAYERS, N_OUTPUT
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.experiment.training_data.intervals import TRAINING, VALIDATION, draw_examples
 from corr_pipeline.training.backend import TORCH
-from corr_pipeline.training.loop import History, Task, Tensors, arrays, fit, parameters
+from corr_pipeline.training.loop import Arrays, History, Task, Tensors, arrays, fit, parameters
 
 N_TABLES = 8000  # for a training from nothing
 _WIDTH, _BATCH, _TABLES_PER_FILE = 64, 1024, 200
@@ -22,7 +22,7 @@ _RATE, _TUNING_RATE, _DECAY = 4e-3, 2e-5, 0.2
 _N_SHARED, _NOISE = 21, 0.2
 
 
-def _examples(weights: Weights, seed: int, stream: int, n_tables: int, folder: Path | None) -> dict[str, Array]:
+def _examples(weights: Weights, seed: int, stream: int, n_tables: int, folder: Path | None) -> Arrays:
     """Simulating takes most of the time, so each part is kept in ``folder`` for a run that resumes."""
     parts = []
     for start in range(0, n_tables, _TABLES_PER_FILE):
@@ -39,10 +39,10 @@ def _examples(weights: Weights, seed: int, stream: int, n_tables: int, folder: P
     return {kind: np.concatenate([part[kind] for part in parts]) for kind in KINDS}
 
 
-def _initial(n_inputs: dict[str, int], rng: np.random.Generator) -> dict[str, Array]:
-    tensors = {}
+def _initial(examples: Arrays, seed: int) -> Arrays:
+    rng, tensors = np.random.default_rng(seed), {}
     for kind in KINDS:
-        for layer, shape in enumerate(pairwise([n_inputs[kind], *[_WIDTH] * (N_LAYERS - 1), N_OUTPUTS])):
+        for layer, shape in enumerate(pairwise([examples[kind].shape[1] - 2, *[_WIDTH] * (N_LAYERS - 1), N_OUTPUTS])):
             last = layer == N_LAYERS - 1
             tensors[f"{kind}.{layer}"] = rng.standard_normal(shape) * (0.1 if last else 1) / np.sqrt(shape[0])
             tensors[f"{kind}.{layer}.bias"] = np.full(shape[1], -0.8 * last)
@@ -60,17 +60,12 @@ def _loss(tensors: Tensors, kind: str, batch: Array) -> torch.Tensor:
 
 
 def with_intervals(
-    weights: Weights,
-    n_tables: int = N_TABLES,
-    seed: int = 0,
-    start: dict[str, Array] | None = None,
-    folder: Path | None = None,
+    weights: Weights, n_tables: int = N_TABLES, seed: int = 0, start: Arrays | None = None, folder: Path | None = None
 ) -> tuple[Weights, History]:
     """Return the weights with an interval network, trained from nothing or tuned from ``start``, and its history."""
     training = _examples(weights, seed, TRAINING, n_tables, folder)
     validation = _examples(weights, seed, VALIDATION, 2 + n_tables // 20, folder)
-    n_inputs = {kind: training[kind].shape[1] - 2 for kind in KINDS}
-    tensors = parameters(start or _initial(n_inputs, np.random.default_rng(seed)))
+    tensors = parameters(start or _initial(training, seed))
 
     def loss(step: int) -> torch.Tensor:
         rng, losses = np.random.default_rng([seed, step]), []

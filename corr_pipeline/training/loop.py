@@ -1,9 +1,9 @@
 """The training loop that every network shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +13,7 @@ from safetensors.torch import load_file, save_file
 from corr_pipeline.atomic import atomic_path
 from corr_pipeline.training.backend import device
 
+Arrays = dict[str, np.ndarray]
 Tensors = dict[str, torch.Tensor]
 History = list[dict[str, float]]
 Progress = Callable[[int, int], None]  # steps done, steps in all
@@ -21,8 +22,7 @@ _EVALUATIONS = 20
 _CHECKPOINT_STEPS = 1000
 
 
-@dataclass(frozen=True)
-class Task:
+class Task(NamedTuple):
     """``loss(step)`` draws its batch from the step's number alone, so that a resumed run repeats an unbroken one."""
 
     weights: Tensors
@@ -31,13 +31,23 @@ class Task:
     validation_loss: Callable[[], float]
 
 
-def parameters(arrays: dict[str, np.ndarray]) -> Tensors:
-    return {
-        name: torch.tensor(a, dtype=torch.float32, device=device(), requires_grad=True) for name, a in arrays.items()
-    }
+def random_arrays(shapes: Mapping[str, tuple], gains: Mapping[str, float], seed: int, left: tuple = ()) -> Arrays:
+    """Gaussian weights, times the gain for the last part of their name, over the root of their number of inputs.
+
+    Those for which that part starts with one of ``left`` multiply from the left, so their inputs are their last axis.
+    """
+    rng, drawn = np.random.default_rng(seed), {}
+    for name, shape in shapes.items():
+        key = name.rpartition(".")[2]
+        drawn[name] = rng.standard_normal(shape) * gains.get(key, 1) / np.sqrt(shape[-1 if key.startswith(left) else 0])
+    return drawn
 
 
-def arrays(weights: Tensors) -> dict[str, np.ndarray]:
+def parameters(start: Arrays) -> Tensors:
+    return {name: torch.tensor(a, dtype=torch.float32, device=device()).requires_grad_() for name, a in start.items()}
+
+
+def arrays(weights: Tensors) -> Arrays:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in weights.items()}
 
 

@@ -5,10 +5,12 @@ those of one shape.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import torch
+
+from corr_pipeline.training.backend import fast_precision
 
 _MOMENTUM = 0.95
 
@@ -24,12 +26,8 @@ def _orthogonalise(stack: torch.Tensor) -> torch.Tensor:
     return stack
 
 
-class StackedMuon(torch.optim.Optimizer):
+class _StackedMuon(torch.optim.Optimizer):
     """Steps are scaled to the size of Adam's, so that one learning rate serves both."""
-
-    def __init__(self, matrices: Iterable[torch.Tensor], lr: float, weight_decay: float, dtype: torch.dtype) -> None:
-        super().__init__(matrices, {"lr": lr, "weight_decay": weight_decay})
-        self._dtype = dtype
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -40,7 +38,17 @@ class StackedMuon(torch.optim.Optimizer):
             momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
             by_shape[matrix.shape].append((matrix, matrix.grad.lerp(momentum, _MOMENTUM)))
         for shape, pairs in by_shape.items():
-            updates = _orthogonalise(torch.stack([update for _, update in pairs]).to(self._dtype)).float()
+            updates = _orthogonalise(torch.stack([update for _, update in pairs]).to(group["dtype"])).float()
             for (matrix, _), update in zip(pairs, updates, strict=True):
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
                 matrix.add_(update, alpha=-0.2 * group["lr"] * max(shape) ** 0.5)
+
+
+def muon_and_adam(
+    weights: Mapping[str, torch.Tensor], outputs: tuple[str, ...], rate: float, decay: float, adam_rate: float
+) -> list[torch.optim.Optimizer]:
+    """Adam for the weights whose names end in one of ``outputs``, and Muon for the other matrices."""
+    matrices = [w for name, w in weights.items() if not name.endswith(outputs)]
+    others = [w for name, w in weights.items() if name.endswith(outputs)]
+    muon = _StackedMuon(matrices, {"lr": rate, "weight_decay": decay, "dtype": fast_precision()})
+    return [muon, torch.optim.AdamW(others, lr=adam_rate, betas=(0.9, 0.98), weight_decay=0, fused=True)]

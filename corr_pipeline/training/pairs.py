@@ -1,19 +1,23 @@
 """Training the pair network, on samples drawn afresh from the structured cohort's populations at every step."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from itertools import count
 
 import numpy as np
 import torch
-from numpy.random import Generator
 
 from corr_pipeline.estimators.pairs.network import Architecture, forward
-from corr_pipeline.estimators.pairs.problem import stack
-from corr_pipeline.experiment.training_data.problems import LabelledProblem, drawn_ahead
-from corr_pipeline.training.backend import TORCH, fast_precision
-from corr_pipeline.training.loop import Task, Tensors, parameters, relative_loss
-from corr_pipeline.training.muon import StackedMuon
+from corr_pipeline.estimators.pairs.problem import Problem, stack
+from corr_pipeline.experiment.training_data.problems import Problems, drawn_ahead
+from corr_pipeline.training.backend import TORCH
+from corr_pipeline.training.loop import Arrays, Task, Tensors, parameters, random_arrays, relative_loss
+from corr_pipeline.training.muon import muon_and_adam
 
-ARCHITECTURE = Architecture()
+# The heads start at zero, so the untrained network returns its start.
+_GAINS = dict.fromkeys(("bias", "head", "series_head", "modes_head"), 0.0)
+_GAINS |= dict.fromkeys(("gains", "context", "series_context", "series_maps"), 0.3)
+_GAINS |= {"down": 0.6, "even_news": 0.6, "series_down": 0.4, "odd_state": 0.7, "even_state": 0.7, "even_maps": 0.5}
+_FROM_THE_LEFT = ("odd", "even", "sizes", "down", "head")
 _RATE, _TUNING_RATE = 3e-3, 5e-5
 _SQUARED_WEIGHT = 0.7  # of the squared error, against the divergence
 _EARLY_WEIGHT = 0.25  # of the loss after each earlier stage
@@ -34,26 +38,27 @@ def errors(estimate: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
     return torch.stack([divergence.clamp(min=0) / n_features, ((estimate - truth) ** 2).mean((-2, -1))], -1)
 
 
-def error_ratios(architecture: Architecture, weights: Tensors, problems: Sequence[LabelledProblem]) -> torch.Tensor:
+def stacked(problems: Problems) -> tuple[Problem, torch.Tensor]:
+    """Return a batch as one problem, and its B x N x N truths."""
+    return stack([each.problem for each in problems]), TORCH.from_numpy(np.stack([each.truth for each in problems]))
+
+
+def error_ratios(architecture: Architecture, weights: Tensors, problems: Problems) -> torch.Tensor:
     """Stages x B x 2: both errors after each stage, over those of the start.
 
     Both sides get a floor of a few percent of the sample's expected error, so that a lucky start does not rule a batch.
     """
-    problem, truth = (
-        stack([each.problem for each in problems]),
-        TORCH.from_numpy(np.stack([each.truth for each in problems])),
-    )
+    problem, truth = stacked(problems)
     n_features, n_samples = truth.shape[-1], TORCH.from_numpy(problem.n_samples)[:, 0]
     share = 0.02 + 1 / n_features
     noise = ((1 - truth**2) ** 2).mean((-2, -1)) + 1e-6
     floors = share * torch.stack([n_features / (n_features + n_samples) / 2, 2 * noise / n_samples], -1)
     before = errors(TORCH.from_numpy(problem.start), truth) + floors
-    return torch.stack(
-        [(errors(each, truth) + floors) / before for each in forward(TORCH, architecture, weights, problem)]
-    )
+    stages = forward(TORCH, architecture, weights, problem)
+    return torch.stack([(errors(each, truth) + floors) / before for each in stages])
 
 
-def batch_loss(architecture: Architecture, weights: Tensors, problems: Sequence[LabelledProblem]) -> torch.Tensor:
+def batch_loss(architecture: Architecture, weights: Tensors, problems: Problems) -> torch.Tensor:
     divergence, squared = relative_loss(error_ratios(architecture, weights, problems) + 1e-4).mean(1).unbind(-1)
     return over_stages(divergence + _SQUARED_WEIGHT * squared)
 
@@ -63,69 +68,27 @@ def over_stages(by_stage: torch.Tensor) -> torch.Tensor:
     return by_stage[-1] + _EARLY_WEIGHT * by_stage[:-1].sum()
 
 
-def _initial(architecture: Architecture, rng: Generator) -> dict[str, np.ndarray]:
-    """The heads start at zero, so the untrained network returns its start."""
-    gains = {
-        "bias": 0,
-        "head": 0,
-        "series_head": 0,
-        "modes_head": 0,
-        "gains": 0.3,
-        "down": 0.6,
-        "even_news": 0.6,
-        "series_down": 0.4,
-    }
-    gains |= {
-        "odd_state": 0.7,
-        "even_state": 0.7,
-        "context": 0.3,
-        "series_context": 0.3,
-        "series_maps": 0.3,
-        "even_maps": 0.5,
-    }
-    from_the_left = ("odd", "even", "sizes", "down", "head")
-    tensors = {}
-    for name, shape in architecture.shapes().items():
-        key = name.rpartition(".")[2]
-        fan_in = shape[-1] if key.startswith(from_the_left) else shape[0]
-        tensors[name] = rng.standard_normal(shape) * gains.get(key, 1) / np.sqrt(fan_in)
-    return tensors
-
-
 def optimisers(weights: Tensors, rate: float) -> list[torch.optim.Optimizer]:
-    others = [name for name in weights if name.endswith(("head", "bias"))]
-    return [
-        StackedMuon([w for name, w in weights.items() if name not in others], rate, 0.02, fast_precision()),
-        torch.optim.AdamW(
-            [weights[name] for name in others], lr=rate / 2, betas=(0.9, 0.98), weight_decay=0, fused=True
-        ),
-    ]
+    return muon_and_adam(weights, ("head", "bias"), rate, 0.02, rate / 2)
 
 
 def task(
-    architecture: Architecture,
-    start: dict[str, np.ndarray] | None,
-    batches: Callable[[int], list[LabelledProblem]],
-    validation: Sequence[Sequence[LabelledProblem]],
-    seed: int,
+    layout: Architecture, start: Arrays | None, seed: int, batches: Callable[[int], Problems], held: list[Problems]
 ) -> Task:
     """Train on ``batches(step)``, from ``start`` at a low rate or from nothing.
 
-    The validation loss is the mean log of both error ratios, so zero means no better than cleaning the eigenvalues.
+    The loss on ``held`` is the mean log of both error ratios, so zero means no better than cleaning the eigenvalues.
     """
-    weights = parameters(start or _initial(architecture, np.random.default_rng(seed)))
-    upcoming: Iterator[list[LabelledProblem]] | None = None
+    weights = parameters(start or random_arrays(layout.shapes(), _GAINS, seed, _FROM_THE_LEFT))
+    upcoming: Iterator[Problems] | None = None
 
     def loss(step: int) -> torch.Tensor:
         nonlocal upcoming
-        if start:  # tuning is too brief to repay starting a second process
-            return batch_loss(architecture, weights, batches(step))
-        upcoming = upcoming or drawn_ahead(batches, step)
-        return batch_loss(architecture, weights, next(upcoming))
+        # Tuning is too brief to repay starting a second process.
+        upcoming = upcoming or (map(batches, count(step)) if start else drawn_ahead(batches, step))
+        return batch_loss(layout, weights, next(upcoming))
 
     def validation_loss() -> float:
-        return float(
-            np.mean([error_ratios(architecture, weights, each)[-1].log().mean().item() for each in validation])
-        )
+        return float(np.mean([error_ratios(layout, weights, each)[-1].log().mean().item() for each in held]))
 
     return Task(weights, optimisers(weights, _TUNING_RATE if start else _RATE), loss, validation_loss)

@@ -1,7 +1,7 @@
 """Tuning the shipped pair network on windows of reference data, mixed with simulated samples."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,21 +11,20 @@ from numpy.random import Generator
 
 from corr_pipeline.estimators import pairs as pair_network
 from corr_pipeline.estimators.pairs.network import Architecture, forward
-from corr_pipeline.estimators.pairs.problem import stack
-from corr_pipeline.estimators.weights import Weights, shipped_weights
+from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.reference.config import SHORTEST_WINDOW, Tuning
 from corr_pipeline.experiment.reference.windows import Splits, Window
+from corr_pipeline.experiment.rows import Rows
 from corr_pipeline.experiment.training_data import problems
-from corr_pipeline.experiment.training_data.corpus import Rows
-from corr_pipeline.experiment.training_data.problems import LabelledProblem
-from corr_pipeline.experiment.training_data.samples import labelled_returns, labelled_rows
+from corr_pipeline.experiment.training_data.problems import LabelledProblem, Problems
+from corr_pipeline.experiment.training_data.samples import Labelled, observed
 from corr_pipeline.finance.forecast.forecast import FORECAST_SHARE
 from corr_pipeline.simulation.draws import log_uniform
 from corr_pipeline.training import pairs
 from corr_pipeline.training.backend import TORCH
-from corr_pipeline.training.loop import Progress, Task, Tensors, arrays, fit, parameters
-from corr_pipeline.training.train import Trained, checkpoint_file, corpora, model_info
+from corr_pipeline.training.loop import Arrays, Progress, Task, Tensors, arrays, fit, parameters
+from corr_pipeline.training.train import Trained, checkpoint_file, corpora, labelled
 
 _SIMULATED_EVERY = 4  # steps. Simulated samples keep the network fit for data that the reference does not show
 _MOST_SERIES = 200  # in a training window, since a step's cost grows as N²
@@ -33,49 +32,43 @@ _VALIDATION_WINDOWS = 12
 _SHARES = (1.0, 0.5)  # of the way from the shipped weights to the tuned ones, among which validation chooses
 
 
-def held_out_change(
-    architecture: Architecture, weights: Tensors, batch: Sequence[LabelledProblem], share: float = 1.0
-) -> torch.Tensor:
+def _held_out_change(architecture: Architecture, weights: Tensors, batch: Problems, share: float) -> torch.Tensor:
     """Stages x B: the held-out rows' negative log-likelihood per series after each stage, less that of the start.
 
     That is a difference of two divergences from the held-out correlation. Its own determinant cancels, so it may be
     singular, and its noise averages out, because the difference is linear in it. ``share`` is the part of the
     network's correction that cleaning takes.
     """
-    problem = stack([each.problem for each in batch])
-    held_out = TORCH.from_numpy(np.stack([each.truth for each in batch]))
+    problem, held_out = pairs.stacked(batch)
     start, stages = TORCH.from_numpy(problem.start), forward(TORCH, architecture, weights, problem)
     after = torch.stack([pairs.errors(share * each + (1 - share) * start, held_out) for each in stages])
     return (after - pairs.errors(start, held_out))[..., 0] / 2
 
 
-def _problem(window: Window, forecast: bool, start: Weights) -> LabelledProblem:
-    label = labelled_returns if forecast else labelled_rows
-    return problems.labelled_problem(label(window.rows, window.held_out, "reference"), start)
+def _problem(window: Window, forecast: bool) -> LabelledProblem:
+    return problems.labelled_problem(Labelled(observed(window.rows, forecast), window.held_out), shipped_weights())
 
 
-def _draw_batch(rng: Generator, splits: Splits, start: Weights) -> list[LabelledProblem]:
+def _draw_batch(rng: Generator, splits: Splits, n_features: int) -> Problems:
     """Draw windows of about the wanted length, and cut them to one number of series."""
-    n_features = min(splits.n_features, _MOST_SERIES)
     lengths = (int(splits.window * log_uniform(rng, 0.6, 1.6)) for _ in range(problems.batch_size(n_features)))
     windows = [splits.draw(rng, max(length, SHORTEST_WINDOW), n_features) for length in lengths]
     size = min(len(window.held_out) for window in windows)
-    return [_problem(Window(w.rows[:, :size], w.held_out[:size, :size]), splits.forecast, start) for w in windows]
+    return [_problem(Window(w.rows[:, :size], w.held_out[:size, :size]), splits.forecast) for w in windows]
 
 
-def _task(splits: Splits, tuning: Tuning, simulated: Callable[[int], list[LabelledProblem]], seed: int) -> Task:
-    shipped = shipped_weights()
-    architecture, tensors = pair_network.load_network(shipped)
+def _task(splits: Splits, tuning: Tuning, simulated: Callable[[int], Problems], seed: int) -> Task:
+    architecture, tensors = pair_network.load_network(shipped_weights())
     weights, n_features = parameters(tensors), min(splits.n_features, _MOST_SERIES)
-    held = [_problem(w, splits.forecast, shipped) for w in splits.walk("validation", _VALIDATION_WINDOWS, n_features)]
+    held = [_problem(w, splits.forecast) for w in splits.walk("validation", _VALIDATION_WINDOWS, n_features)]
     # About the divergence that sampling noise leaves, which puts both kinds of batch on one scale.
     noise = n_features / (n_features + splits.window) / 4
-    change = partial(held_out_change, architecture, weights, share=FORECAST_SHARE if splits.forecast else 1.0)
+    change = partial(_held_out_change, architecture, weights, share=FORECAST_SHARE if splits.forecast else 1.0)
 
     def loss(step: int) -> torch.Tensor:
         if (step + 1) % _SIMULATED_EVERY == 0:
             return pairs.batch_loss(architecture, weights, simulated(step))
-        batch = _draw_batch(np.random.default_rng([seed, step]), splits, shipped)
+        batch = _draw_batch(np.random.default_rng([seed, step]), splits, n_features)
         changes = torch.asinh(change(batch) / noise)  # tames a wild window
         return 2 * pairs.over_stages(changes.mean(1))
 
@@ -86,7 +79,7 @@ def _task(splits: Splits, tuning: Tuning, simulated: Callable[[int], list[Labell
 
 
 @torch.no_grad()
-def _best_blend(task: Task, start: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _best_blend(task: Task, start: Arrays) -> Arrays:
     """Return the tuned weights, or a point on the way to them if the validation windows prefer it."""
     tuned = arrays(task.weights)
     blends = [{name: start[name] + share * (tuned[name] - start[name]) for name in tuned} for share in _SHARES]
@@ -117,6 +110,6 @@ def tune(
         task = _task(splits, tuning, simulated, experiment.seed)
         history = fit(task, tuning.steps, progress, checkpoint_file(checkpoint, experiment, "reference"))
     model = shipped.with_network(pair_network.NAME, asdict(architecture), _best_blend(task, start))
-    info = model_info(experiment, experiment.n_features, shipped.info["n_samples_range"])
-    info["reference"] = {"checksum": splits.reference.checksum, "window": splits.window, "forecast": splits.forecast}
-    return Trained(Weights("matrix", model.tensors, {**model.info, **info}), history)
+    model = labelled("matrix", model, experiment, shipped.info["n_samples_range"])
+    data = {"checksum": splits.reference.checksum, "window": splits.window, "forecast": splits.forecast}
+    return Trained(replace(model, info=model.info | {"reference": data}), history)

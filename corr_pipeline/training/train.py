@@ -7,22 +7,22 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import intervals as interval_network
 from corr_pipeline.estimators import pairs as pair_network
+from corr_pipeline.estimators.pairs.network import Architecture
 from corr_pipeline.estimators.universal import load_network
 from corr_pipeline.estimators.weights import KINDS, Weights, shipped_weights
 from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.rows import Rows
 from corr_pipeline.experiment.training_data import problems
-from corr_pipeline.experiment.training_data.corpus import Corpus, Encode, Rows
+from corr_pipeline.experiment.training_data.corpus import Corpus, Encode
 from corr_pipeline.experiment.workers import workers
-from corr_pipeline.training import fixed_size, intervals, pairs, refinement, universal
+from corr_pipeline.training import fixed_size, intervals, pairs, universal
 from corr_pipeline.training.loop import History, Progress, arrays, fit
 
-_UNIVERSAL_NETWORKS = ("population", "forecast", "refinement")  # the last one learns to correct the first
 _MOST_VALIDATION_BATCHES = 40
 _LONG_SCALE = 2  # of the pair network's batches in a training from nothing: a problem costs a quarter less in these
 
@@ -47,19 +47,13 @@ def corpora(rows: Rows, cohort: str, encode: Encode, n_workers: int = 1) -> Iter
         yield both
 
 
-def model_info(experiment: Experiment, n_features: int | None, n_samples_range: list[int]) -> dict[str, Any]:
-    """Return what a weights file says of its training."""
+def labelled(kind: str, model: Weights, experiment: Experiment, n_samples_range: list[int]) -> Weights:
+    """Return the model as one of this kind, with what a weights file says of its training."""
+    for_any_size = kind in ("universal", "matrix") and not experiment.start_from_shipped
     config = {**asdict(experiment), "sizes": list(experiment.sizes)}
-    sizes = {"n_features": n_features, "n_samples_range": n_samples_range}
-    return {"config": config, "seed": experiment.seed, **sizes, "recipe": Recipe().as_stored()}
-
-
-def _train_fixed_size(kind: str, experiment: Experiment, rows: Rows, progress: Progress | None) -> Trained:
-    with corpora(rows, "paper", partial(fixed_size.encode, kind, experiment)) as (training, validation):
-        task = fixed_size.task(experiment, training, validation)
-        history = fit(task, experiment.paper_steps, progress)
-    info = model_info(experiment, experiment.n_features, training.n_samples_range)
-    return Trained(Weights(kind, arrays(task.weights), info), history)
+    sizes = {"n_features": None if for_any_size else experiment.n_features, "n_samples_range": n_samples_range}
+    info = {**model.info, "config": config, "seed": experiment.seed, **sizes, "recipe": Recipe().as_stored()}
+    return Weights(kind, model.tensors, info)
 
 
 def checkpoint_file(folder: Path | None, experiment: Experiment, name: str) -> Path | None:
@@ -70,67 +64,54 @@ def checkpoint_file(folder: Path | None, experiment: Experiment, name: str) -> P
     return Path(folder, f"{name}-{hashlib.sha256(repr(experiment).encode()).hexdigest()[:12]}.safetensors")
 
 
-def _needed(populations: Rows | None) -> Rows:
-    if populations is None:
-        raise CorrPipelineError("This network draws its own samples, so it needs the experiment's populations.")
-    return populations
-
-
 def _train_universal(
-    experiment: Experiment, rows: Rows, populations: Rows | None, progress: Progress | None, folder: Path | None
+    experiment: Experiment, rows: Rows, populations: Rows, progress: Progress | None, folder: Path | None
 ) -> Trained:
     shipped = shipped_weights() if experiment.start_from_shipped else None
     budgets = [experiment.universal_steps, experiment.forecast_steps, experiment.refinement_steps]
     model, histories = Weights("universal", {}, {}), {}
     ranges = list(shipped.info["n_samples_range"]) if shipped else []
-    for index, (name, steps) in enumerate(zip(_UNIVERSAL_NETWORKS, budgets, strict=True)):
-        fresh = refinement.ARCHITECTURE if name == "refinement" else universal.ARCHITECTURES[name]
+    for index, (name, fresh) in enumerate(universal.ARCHITECTURES.items()):
         architecture, tensors = load_network(shipped, name) if shipped else (fresh, None)
 
         def report(done: int, _: int, before: int = sum(budgets[:index])) -> None:
             if progress:
                 progress(before + done, sum(budgets))
 
-        if steps:
-            source: tuple[Rows, str, Encode, int]
+        if steps := budgets[index]:
             if name == "refinement":
-                encode = partial(refinement.encode, experiment, model)  # slow, as it simulates each sample
-                source = _needed(populations), "structured", encode, 1 if shipped else 2
+                encode = partial(universal.encode_population, experiment, model)  # slow, as it simulates each sample
+                examples = corpora(populations, "structured", encode, 1 if shipped else 2)
             else:
-                source = rows, "wide" if name == "population" else "market", universal.encode, 1
-            with corpora(*source) as (training, validation):
-                make_task = refinement.task if name == "refinement" else universal.task
-                task = make_task(architecture, tensors, experiment.seed, training, validation)
+                examples = corpora(rows, "wide" if name == "population" else "market", universal.encode)
+            with examples as (training, validation):
+                task = universal.task(name, architecture, tensors, experiment.seed, training, validation)
                 histories[name] = fit(task, steps, report, checkpoint_file(folder, experiment, name))
             tensors = arrays(task.weights)
             ranges += training.n_samples_range if name != "refinement" else []
         if tensors:
             model = model.with_network(name, asdict(architecture), tensors)
-    info = model_info(experiment, experiment.n_features if shipped else None, [min(ranges), max(ranges)])
-    weights = Weights("universal", model.tensors, {**info, **model.info})
-    return Trained(weights, *(histories.get(name, []) for name in _UNIVERSAL_NETWORKS))
+    model = labelled("universal", model, experiment, [min(ranges), max(ranges)])
+    return Trained(model, *(histories.get(name, []) for name in universal.ARCHITECTURES))
 
 
 def _train_matrix(
     experiment: Experiment, populations: Rows, start: Weights, progress: Progress | None, folder: Path | None
 ) -> Trained:
-    tuning = experiment.start_from_shipped
-    architecture, tensors = pair_network.load_network(shipped_weights()) if tuning else (pairs.ARCHITECTURE, None)
+    tuning, seed = experiment.start_from_shipped, experiment.seed
+    architecture, tensors = pair_network.load_network(shipped_weights()) if tuning else (Architecture(), None)
     with corpora(populations, "structured", problems.encode) as (training, validation):
         n_batches = min(2 + experiment.matrix_steps // 50, _MOST_VALIDATION_BATCHES)
-        held = [problems.simulated_batch(experiment.seed, validation, start, each) for each in range(n_batches)]
-        batches = partial(
-            problems.simulated_batch, experiment.seed, training, start, scale=1 if tuning else _LONG_SCALE
-        )
-        task = pairs.task(architecture, tensors, batches, held, experiment.seed)
+        held = [problems.simulated_batch(seed, validation, start, each) for each in range(n_batches)]
+        batches = partial(problems.simulated_batch, seed, training, start, scale=1 if tuning else _LONG_SCALE)
+        task = pairs.task(architecture, tensors, seed, batches, held)
         history = fit(task, experiment.matrix_steps, progress, checkpoint_file(folder, experiment, "pairs"))
     model = start.with_network(pair_network.NAME, asdict(architecture), arrays(task.weights))
-    info = model_info(experiment, experiment.n_features if tuning else None, start.info["n_samples_range"])
-    model = Weights("matrix", model.tensors, {**model.info, **info})
+    model = labelled("matrix", model, experiment, start.info["n_samples_range"])
     # A brief training sees too few tables to learn the errors from nothing, so it tunes what was shipped.
     n_tables = min(2 * experiment.matrix_steps, intervals.N_TABLES)
     shipped = shipped_weights().network(interval_network.NAME) if n_tables < intervals.N_TABLES else None
-    model, interval_history = intervals.with_intervals(model, n_tables, experiment.seed, shipped, folder)
+    model, interval_history = intervals.with_intervals(model, n_tables, seed, shipped, folder)
     return Trained(model, history, interval_history=interval_history)
 
 
@@ -139,7 +120,7 @@ def train(
     experiment: Experiment,
     rows: Rows,
     *,
-    populations: Rows | None = None,
+    populations: Rows = lambda cohort, split: (),
     universal_model: Weights | None = None,
     progress: Progress | None = None,
     checkpoint: Path | None = None,
@@ -160,6 +141,9 @@ def train(
     if kind == "universal":
         return _train_universal(experiment, rows, populations, progress, checkpoint)
     if kind == "matrix":
-        start = universal_model or shipped_weights()
-        return _train_matrix(experiment, _needed(populations), start, progress, checkpoint)
-    return _train_fixed_size(kind, experiment, rows, progress)
+        return _train_matrix(experiment, populations, universal_model or shipped_weights(), progress, checkpoint)
+    with corpora(rows, "paper", partial(fixed_size.encode, kind, experiment)) as (training, validation):
+        task = fixed_size.task(experiment, training, validation)
+        history = fit(task, experiment.paper_steps, progress)
+    model = Weights(kind, arrays(task.weights), {})
+    return Trained(labelled(kind, model, experiment, training.n_samples_range), history)

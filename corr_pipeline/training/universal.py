@@ -1,104 +1,132 @@
-"""Training the universal networks: the population's, and the forecast's."""
-
-from collections.abc import Callable, Mapping
-from typing import Any
+"""Training the universal model's networks: the population's, the forecast's, and the first one's refinement."""
 
 import numpy as np
 import torch
 
+from corr_pipeline.cleaning.decomposition import Decomposition
+from corr_pipeline.estimators.baselines import qis
+from corr_pipeline.estimators.universal import refinement, refinement_inputs
 from corr_pipeline.estimators.universal.features import Inputs, describe
-from corr_pipeline.estimators.universal.network import Architecture, Outputs, forward
-from corr_pipeline.experiment.rows import as_sample
+from corr_pipeline.estimators.universal.network import Architecture, forward
+from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.experiment.config import Experiment
+from corr_pipeline.experiment.plan import stream
+from corr_pipeline.experiment.rows import Row, as_sample, unpack_matrix
 from corr_pipeline.experiment.training_data.corpus import Corpus, Example
-from corr_pipeline.training.backend import TORCH, device, fast_precision
-from corr_pipeline.training.loop import Task, parameters
-from corr_pipeline.training.muon import StackedMuon
+from corr_pipeline.experiment.training_data.samples import draw_n_samples, draw_sample
+from corr_pipeline.experiment.training_data.variations import now_and_then_plain, now_and_then_steep
+from corr_pipeline.simulation.processes import PROCESS_ODDS
+from corr_pipeline.training.backend import TORCH, fast_precision
+from corr_pipeline.training.loop import Arrays, Task, Tensors, parameters, random_arrays, relative_loss
+from corr_pipeline.training.muon import muon_and_adam
 
 ARCHITECTURES = {
     "population": Architecture(stages=(2, 1, 1), width=64, hidden=96),
     "forecast": Architecture(stages=(2,), width=48, hidden=64, exchange=32),
+    "refinement": Architecture(stages=(3,), width=48, hidden=64, groups=12, summary=12, exchange=48),
 }
+# Outputs start at zero, so the untrained network is the analytic estimate.
+_GAINS = {"bias": 0, "head": 0, "draft": 0, "assign": 0.3, "down": 0.5, "hints": 0.3, "context": 0.5}
 _RATE, _TUNING_RATE = 3e-3, 3e-5
 _BATCH_TOKENS = 3072
 _MOST_VALIDATION = 40  # examples of each size
 _EASIEST = 2e-4  # a floor under the losses, or pure noise, which can be cleaned exactly, would take all the weight
 
-
-def encode(row: Mapping[str, Any]) -> list[Example]:
-    inputs = describe(as_sample(row))
-    targets = {name: np.maximum(row[name], 1e-9).astype(np.float32) for name in ("spectrum", "oracle")}
-    return [{**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets}]
-
-
-def _initial(shapes: Mapping[str, tuple[int, ...]], rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Outputs start at zero, so the untrained network is the analytic estimate."""
-    gains = {"bias": 0, "head": 0, "draft": 0, "assign": 0.3, "down": 0.5, "hints": 0.3, "context": 0.5}
-    return {
-        name: rng.standard_normal(shape) * gains.get(name.rpartition(".")[2], 1) / np.sqrt(shape[0])
-        for name, shape in shapes.items()
-    }
+# The refinement network's samples.
+_LARGEST = 260
+_DRAWS = 4  # of each population; with one, the network learns its samples by heart
+_SMALL_ODDS, _ODDS = {**PROCESS_ODDS, "gaussian": 30}, {**PROCESS_ODDS, "gaussian": 3, "student": 6}
+_FLOOR = 0.02  # under each loss, in noise units, so that a lucky baseline does not give its sample all the weight
 
 
-def _error(logs: torch.Tensor, target: torch.Tensor, offset: float, noise: torch.Tensor) -> torch.Tensor:
+def _example(inputs: Inputs | refinement.Inputs, **targets: np.ndarray) -> Example:
+    targets = {name: np.maximum(array, 1e-9).astype(np.float32) for name, array in targets.items()}
+    return {**inputs._asdict(), "tokens": inputs.tokens.astype(np.float16), **targets}
+
+
+def encode(row: Row) -> list[Example]:
+    return [_example(describe(as_sample(row)), spectrum=row["spectrum"], oracle=row["oracle"])]
+
+
+def encode_population(experiment: Experiment, weights: Weights, row: Row) -> list[Example]:
+    """Return those of a few samples of the population on which the refinement network would run."""
+    n_features = row["n_features"]
+    rng, population = stream(experiment, "case", row["population_id"]), unpack_matrix(row["matrix"], n_features)
+    usual_odds, examples = _SMALL_ODDS if n_features < 15 else _ODDS, []
+    for _ in range(_DRAWS * (n_features <= _LARGEST)):
+        varied, odds = now_and_then_steep(rng, now_and_then_plain(rng, population), row["family"], usual_odds)
+        sample, truth = draw_sample(rng, varied, draw_n_samples(rng, n_features), odds)
+        # Filled rows are cleaned as if complete, and get what they lack afterwards, so the truth is not their target.
+        if refinement.is_needed(sample) and sample.vectors is not None and not sample.filling:
+            inputs, q = refinement_inputs(sample, weights), n_features / sample.effective_n_samples
+            oracle = Decomposition(sample.eigenvalues, sample.vectors).variances(truth)
+            scales = {"qis": qis.estimate(sample).eigenvalues, "noise": np.sqrt([q / (1 + q)])}
+            examples.append(_example(inputs, spectrum=np.linalg.eigvalsh(truth), oracle=oracle, **scales))
+    return examples
+
+
+def _error(logs: torch.Tensor, batch: Tensors, target: str = "spectrum", offset: float = 0.5) -> torch.Tensor:
     """Squared error over the estimate, in noise units. Dividing by the target would bias the estimate low."""
     estimate = logs.exp()
-    return torch.mean((estimate - target) ** 2 / (estimate.detach() + offset), -1) / noise[:, 0] ** 2 + _EASIEST
+    return torch.mean((estimate - batch[target]) ** 2 / (estimate.detach() + offset), -1) / batch["noise"][:, 0] ** 2
 
 
-def sample_losses(outputs: Outputs, batch: Mapping[str, torch.Tensor]) -> torch.Tensor:
+def _pinball(miss: torch.Tensor, widths: torch.Tensor) -> torch.Tensor:
+    """The quantile loss of each side of the 90% band."""
+    beyond = torch.stack([-miss, miss], -1) - widths
+    return torch.maximum(0.95 * beyond, -0.05 * beyond)
+
+
+def _losses(architecture: Architecture, weights: Tensors, batch: Tensors) -> torch.Tensor:
     """Each error over the size that the network expects of it, plus the log of that size, plus the band's pinball loss.
 
     Easy and hard populations then count alike. The weight depends on the sample alone, not on the truth, so the
     best output is still the posterior mean.
     """
-    noise, spectrum = batch["noise"], batch["spectrum"]
+    outputs = forward(TORCH, architecture, weights, Inputs(*(batch[name] for name in Inputs._fields)))
     difficulty = outputs.difficulty.float().mean(-2) - 3.5
-    errors = torch.stack(
-        [_error(outputs.spectrum, spectrum, 0.5, noise), _error(outputs.eigenvalues, batch["oracle"], 0.003, noise)], -1
-    )
+    errors = torch.stack([_error(outputs.spectrum, batch), _error(outputs.eigenvalues, batch, "oracle", 0.003)], -1)
     weight = torch.exp(-difficulty)
-    losses = (errors * weight + difficulty) @ errors.new_tensor([1.0, 1.5])
+    losses = ((errors + _EASIEST) * weight + difficulty) @ errors.new_tensor([1.0, 1.5])
     weight = weight[:, 0].detach()
     for draft in outputs.drafts:
-        losses = losses + 0.15 * torch.log1p(_error(draft, spectrum, 0.5, noise) * weight)
-    miss = (spectrum.log() - outputs.spectrum.detach()) / noise
-    beyond = torch.stack([-miss, miss], -1) - outputs.band.float().exp()
-    pinball = torch.maximum(0.95 * beyond, -0.05 * beyond).mean((-2, -1))
-    return losses + 2 * pinball * weight.sqrt()
+        losses = losses + 0.15 * torch.log1p((_error(draft, batch) + _EASIEST) * weight)
+    miss = (batch["spectrum"].log() - outputs.spectrum.detach()) / batch["noise"]
+    return losses + 2 * _pinball(miss, outputs.band.float().exp()).mean((-2, -1)) * weight.sqrt()
 
 
-def task(
-    architecture: Architecture, start: dict[str, np.ndarray] | None, seed: int, training: Corpus, validation: Corpus
-) -> Task:
-    """The task of the population or the forecast network."""
-
-    def losses(
-        weights: Mapping[str, torch.Tensor], batch: Mapping[str, torch.Tensor], dtype: torch.dtype
-    ) -> torch.Tensor:
-        inputs = Inputs(batch["tokens"].to(dtype), batch["start"], batch["noise"], batch["probes"])
-        return sample_losses(forward(TORCH, architecture, weights, inputs), batch)
-
-    return token_task(architecture.shapes(), losses, start, seed, training, validation)
+def _matrix_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
+    """Stein's loss, which an inverse feels, plus the relative squared error, which the large eigenvalues decide."""
+    oracle, miss = batch["oracle"], (batch["oracle"].log() - logs).clip(-12, 6)
+    errors = torch.expm1(miss) - miss + (logs.exp() - oracle) ** 2 / (logs.exp().detach() + oracle)
+    return errors.mean(-1) / batch["noise"][:, 0] ** 2 + _FLOOR
 
 
-def token_task(
-    shapes: Mapping[str, tuple[int, ...]],
-    losses: Callable[[Mapping[str, torch.Tensor], Mapping[str, torch.Tensor], torch.dtype], torch.Tensor],
-    start: dict[str, np.ndarray] | None,
-    seed: int,
-    training: Corpus,
-    validation: Corpus,
-) -> Task:
-    """Train a network over eigenvalues from ``start`` at a low rate, or from nothing.
+def _refinement_losses(architecture: Architecture, weights: Tensors, batch: Tensors) -> torch.Tensor:
+    """Each error relative to that of the start or of QIS, whichever did better, plus the band's pinball loss."""
+    inputs = refinement.Inputs(*(batch[name] for name in refinement.Inputs._fields))
+    outputs = refinement.forward(TORCH, architecture, weights, inputs)
+    spectrum_start, start = batch["start"].unbind(-1)
+    to_beat = torch.minimum(_matrix_error(start, batch), _matrix_error(batch["qis"].log(), batch))
+    losses = relative_loss(_matrix_error(outputs.eigenvalues, batch) / (to_beat + 2 * _FLOOR))
+    to_beat = _error(spectrum_start, batch) + _FLOOR + 2 * _FLOOR
+    losses = losses + 0.6 * relative_loss((_error(outputs.spectrum, batch) + _FLOOR) / to_beat)
+    miss = batch["spectrum"].log() - outputs.spectrum.detach()
+    pinball = _pinball(miss, outputs.widths).mean(-1) / (batch["widths"].mean(-1) + 1e-3)
+    return losses + 2 * (pinball.mean(-1) + 0.3 * pinball[:, -1])  # the top eigenvalue is the one that people read
 
-    ``losses(weights, batch, dtype)`` gives the loss of each example of a batch.
-    """
-    weights = parameters(start or _initial(shapes, np.random.default_rng(seed)))
+
+def task(name: str, layout: Architecture, start: Arrays | None, seed: int, training: Corpus, held: Corpus) -> Task:
+    """Train one of ``ARCHITECTURES`` from ``start`` at a low rate, or from nothing. ``held`` is for validation."""
+    shapes = refinement.shapes(layout) if name == "refinement" else layout.shapes()
+    losses = _refinement_losses if name == "refinement" else _losses
+    weights = parameters(start or random_arrays(shapes, _GAINS, seed))
     precision, rate = fast_precision(), _TUNING_RATE if start else _RATE
 
     def mean_loss(example: Example, dtype: torch.dtype) -> torch.Tensor:
-        batch = {name: torch.from_numpy(array).to(device()) for name, array in example.items()}
-        return losses({name: w.to(dtype) for name, w in weights.items()}, batch, dtype).mean()
+        batch = {key: TORCH.from_numpy(array) for key, array in example.items()}
+        batch["tokens"] = batch["tokens"].to(dtype)
+        return losses(layout, {key: w.to(dtype) for key, w in weights.items()}, batch).mean()
 
     sizes = np.array(list(training.counts))
     batch_sizes = np.clip(_BATCH_TOKENS // sizes, 2, 96)
@@ -112,15 +140,9 @@ def token_task(
         return mean_loss(training.take(sizes[slot], positions), precision)
 
     def validation_loss() -> float:
-        picks = {size: np.arange(0, n, -(-n // _MOST_VALIDATION)) for size, n in validation.counts.items()}
-        losses = [mean_loss(validation.take(size, rows), torch.float32).item() for size, rows in picks.items()]
-        return float(np.average(losses, weights=list(validation.counts.values())))
+        picks = {size: np.arange(0, n, -(-n // _MOST_VALIDATION)) for size, n in held.counts.items()}
+        means = [mean_loss(held.take(size, rows), torch.float32).item() for size, rows in picks.items()]
+        return float(np.average(means, weights=list(held.counts.values())))
 
-    outputs = ("head", "draft", "bias", "hints")
-    matrices = [w for name, w in weights.items() if not name.endswith(outputs)]
-    others = [w for name, w in weights.items() if name.endswith(outputs)]
-    optimisers = [
-        StackedMuon(matrices, rate, 0.03, precision),
-        torch.optim.AdamW(others, lr=rate / 3, betas=(0.9, 0.98), weight_decay=0, fused=True),
-    ]
+    optimisers = muon_and_adam(weights, ("head", "draft", "bias", "hints"), rate, 0.03, rate / 3)
     return Task(weights, optimisers, loss, validation_loss)

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 from corr_pipeline.benchmark import text as benchmark_text
-from corr_pipeline.benchmark import truth_text, worst_text
+from corr_pipeline.benchmark import truth_text
 from corr_pipeline.benchmark.losses import score
 from corr_pipeline.benchmark.page import benchmark_page
 from corr_pipeline.defs import figures
@@ -64,8 +64,8 @@ def test_the_worst_sample_is_named(result):
     label = next(group for group in result.select("difficult", "sample", "log_divergence").group if "wide 2" in group)
     table.loc[table.group.isin([label, "wide"]) & (table.method == "matrix"), "mean"] = np.log(3)
     changed = replace(result, table=table)
-    assert "worst on wide data, with 3.00 times" in worst_text.findings(changed)[0]
-    assert worst_text.worst_samples(changed).rows[0][0] == label.replace("_", " ")
+    assert "worst on wide data, with 3.00 times" in truth_text.worst_kind(changed)[0]
+    assert truth_text.worst_samples(changed).rows[0][0] == label.replace("_", " ")
 
 
 def test_findings_follow_the_table(result):

@@ -1,12 +1,19 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.benchmark import truth, truth_text
+from corr_pipeline.benchmark import scores, truth_text
 from corr_pipeline.benchmark.draws import draw_observations, families_in_turn, matrix_losses
+from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline_tests.benchmark.study import benchmark_result, study
+
+
+def against_truth(weights):
+    parts = scores.score_against_truth(study().experiment, lambda *key: study().populations[key], weights)
+    return pd.concat(parts, ignore_index=True)
 
 
 def test_the_losses_of_one_pair_follow_their_formulas():
@@ -34,9 +41,9 @@ def test_the_figures_are_those_of_the_public_interface_on_test_populations(monke
         draws.append(draw_observations(experiment, population))
         return draws[-1]
 
-    monkeypatch.setattr(truth, "draw_observations", recorded)
-    monkeypatch.setattr(truth, "installed_peers", dict)
-    table = truth.score_against_truth(study().experiment, lambda *key: study().populations[key], None)
+    monkeypatch.setattr(scores.draws, "draw_observations", recorded)
+    monkeypatch.setattr(scores, "installed_peers", dict)
+    table = against_truth(shipped_weights())
     rows = table.query("by == 'all' and not subset and measure == 'log_squared_error'").set_index("method")
     draws = draws[: rows.n_rows["qis"]]
     assert {"hierarchical", "spatial"} & {draw.family for draw in draws}
@@ -62,9 +69,9 @@ def test_the_findings_follow_the_table():
 
 
 def test_a_diverged_pair_network_is_reported_as_such(monkeypatch):
-    monkeypatch.setattr(truth, "installed_peers", dict)
+    monkeypatch.setattr(scores, "installed_peers", dict)
     weights = study().networks["matrix"]
     diverged = replace(weights, tensors={name: tensor * np.nan for name, tensor in weights.tensors.items()})
-    table = truth.score_against_truth(study().experiment, lambda *key: study().populations[key], diverged)
+    table = against_truth(diverged)
     (finding,) = truth_text.findings(replace(benchmark_result(), table=table))
     assert "not finite" in finding

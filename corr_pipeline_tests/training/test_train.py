@@ -7,8 +7,8 @@ import corr_pipeline as cp
 from corr_pipeline.experiment import rows
 from corr_pipeline.experiment.config import experiment
 from corr_pipeline.experiment.plan import plan
-from corr_pipeline.training import loop, train, universal
-from corr_pipeline.training.train import corpora
+from corr_pipeline.training import loop, universal
+from corr_pipeline.training.train import corpora, train
 from corr_pipeline_tests.synthetic import assert_valid, frame
 
 SMALL = experiment(

@@ -37,16 +37,14 @@ class Tuning:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "files", tuple(self.files))
-        faults = {
-            f"window must be at least {SHORTEST_WINDOW} rows, not {self.window}": (
-                self.window is not None and self.window < SHORTEST_WINDOW
-            ),
-            f"steps must be at least 1, not {self.steps}": self.steps < 1,
-            f"learning_rate must be above 0 and below 1, not {self.learning_rate}": not 0 < self.learning_rate < 1,
-            f"min_growth must be a share above 0, not {self.min_growth}": not 0 < self.min_growth < math.inf,
-        }
-        if fault := next((text for text, applies in faults.items() if applies), None):
-            raise CorrPipelineError(f"The reference's {fault}.")
+        for name, is_valid, wanted in (
+            ("window", self.window is None or self.window >= SHORTEST_WINDOW, f"at least {SHORTEST_WINDOW} rows"),
+            ("steps", self.steps >= 1, "at least 1"),
+            ("learning_rate", 0 < self.learning_rate < 1, "above 0 and below 1"),
+            ("min_growth", 0 < self.min_growth < math.inf, "a share above 0"),
+        ):
+            if not is_valid:
+                raise CorrPipelineError(f"The reference's {name} must be {wanted}, not {getattr(self, name)}.")
 
     def paths(self) -> list[Path]:
         """Return the files in the order in which they are named, and those of one pattern by name."""

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import tempfile
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +11,11 @@ import pyarrow.parquet as pq
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import data_root
 from corr_pipeline.experiment.location import Location
-from corr_pipeline.experiment.partition import HEADER_KEY
+from corr_pipeline.experiment.partition import FORMAT_VERSION, HEADER_KEY, open_parquet
 from corr_pipeline.experiment.reference.config import Tuning
 from corr_pipeline.experiment.reference.tables import Reference, Table
 from corr_pipeline.experiment.space import check_space
 
-FORMAT_VERSION = 1
 SCHEMA = pa.schema([("table", pa.string()), ("date", pa.string()), ("values", pa.list_(pa.float64()))])
 _REMEDY = "Materialize reference_data with the same config as this step, or use `corr-pipeline tune`."
 
@@ -33,10 +31,15 @@ def reference_file(checksum: str) -> Location:
 def store_reference(reference: Reference, tuning: Tuning) -> Location:
     """Write the data unless a sound copy is there, and record it as the latest state of the tuning's files."""
     file = reference_file(reference.checksum)
-    with suppress(UnusableReference):
+    try:
         load_reference(reference.checksum)
-        _latest_file(tuning).write_bytes(reference.checksum.encode())
-        return file
+    except UnusableReference:
+        _write(reference, file)
+    _latest_file(tuning).write_bytes(reference.checksum.encode())
+    return file
+
+
+def _write(reference: Reference, file: Location) -> None:
     folder = file.parent.path if file.is_local else tempfile.gettempdir()
     check_space("The reference data", [(folder, sum(table.values.nbytes for table in reference.tables))])
     described = [{"name": t.name, "series": t.series, "source_sha256": t.source_sha256} for t in reference.tables]
@@ -47,8 +50,6 @@ def store_reference(reference: Reference, tuning: Tuning) -> Location:
             n_rows = len(table.values)
             columns = [[table.name] * n_rows, table.dates or pa.nulls(n_rows, pa.string()), list(table.values)]
             writer.write_table(pa.table(columns, schema=SCHEMA), row_group_size=n_rows)
-    _latest_file(tuning).write_bytes(reference.checksum.encode())
-    return file
 
 
 def latest_reference(tuning: Tuning) -> Reference:
@@ -62,24 +63,8 @@ def latest_reference(tuning: Tuning) -> Reference:
 def load_reference(checksum: str) -> Reference:
     """Return the stored data that has this checksum, after checking that it still does."""
     file = reference_file(checksum)
-    if not file.exists():
-        raise UnusableReference(f"{file} is missing. {_REMEDY}")
-    try:
-        with file.reading() as contents:
-            parquet = pq.ParquetFile(contents)
-            header = json.loads((parquet.schema_arrow.metadata or {})[HEADER_KEY])
-            version = int(header["format_version"])
-            described = header["tables"] if version <= FORMAT_VERSION else []
-            tables = [_table(parquet.read_row_group(group), **each) for group, each in enumerate(described)]
-    except CorrPipelineError:  # an outage says nothing of the file
-        raise
-    except (OSError, pa.ArrowException, LookupError, TypeError, ValueError) as error:
-        raise UnusableReference(f"{file} is corrupt ({str(error).strip()}). {_REMEDY}") from error
-    if version > FORMAT_VERSION:
-        raise CorrPipelineError(
-            f"{file} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade corr-pipeline."
-        )
+    with open_parquet(file, lambda fault: UnusableReference(f"{file} {fault}. {_REMEDY}")) as (parquet, header):
+        tables = [_table(parquet.read_row_group(group), **each) for group, each in enumerate(header["tables"])]
     if (reference := Reference(tables)).checksum != checksum:
         raise UnusableReference(f"{file} is corrupt: its checksum does not match. {_REMEDY}")
     return reference

@@ -1,23 +1,21 @@
 """Training examples on disk, so that memory does not grow with their number."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.experiment.rows import records
+from corr_pipeline.experiment.rows import Row, records
 from corr_pipeline.experiment.workers import Workers
 
 Example = dict[str, np.ndarray]
-Rows = Callable[[str, str], Iterable[pa.Table]]  # the sample rows, or the population rows, of a cohort and a split
-Encode = Callable[[Mapping[str, Any]], list[Example]]  # the examples that a row gives
+Encode = Callable[[Row], list[Example]]  # the examples that a row gives
 
 
 def _encoded(encode: Encode, table: pa.Table) -> list[tuple[int, int, Example]]:
@@ -32,14 +30,14 @@ def _encoded(encode: Encode, table: pa.Table) -> list[tuple[int, int, Example]]:
 class Corpus:
     """One file of fixed-length records for each N. Their order is by key, whatever order the rows came in."""
 
-    def __init__(self, tables: Iterable[pa.Table], encode: Encode, folder: Path, pool: Workers | None = None) -> None:
+    def __init__(self, tables: Iterable[pa.Table], encode: Encode, folder: Path, pool: Workers) -> None:
         folder.mkdir()
         self._folder = folder
         self._dtypes: dict[int, np.dtype] = {}
         keys = defaultdict(list)
         with ExitStack() as stack:
             files = {}
-            encoded = (pool or Workers()).results(partial(_encoded, encode, table) for table in tables)
+            encoded = pool.results(partial(_encoded, encode, table) for table in tables)
             for size, key, example in chain.from_iterable(encoded):
                 if size not in files:
                     files[size] = stack.enter_context((folder / str(size)).open("wb"))

@@ -17,21 +17,16 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.intervals import KINDS, LEVELS
 from corr_pipeline.estimators.weights import Weights
-from corr_pipeline.experiment.training_data.samples import PROCESS_ODDS, draw_n_samples
+from corr_pipeline.experiment.training_data.samples import draw_n_samples
 from corr_pipeline.experiment.training_data.variations import now_and_then_plain, now_and_then_steep
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation import incomplete
-from corr_pipeline.simulation.draws import count_up_to, log_uniform, pick, roughen
-from corr_pipeline.simulation.families import FAMILIES
+from corr_pipeline.simulation.draws import Odds, count_up_to, log_uniform, pick, roughen
+from corr_pipeline.simulation.families import FAMILIES, REALISTIC_ODDS
 from corr_pipeline.simulation.families.structured import graphs
-from corr_pipeline.simulation.processes import WITH_MEMORY, distortions, draw_rows
+from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, distortions, draw_rows
 from corr_pipeline.simulation.sampling import gaussian
 
-_FAMILY_ODDS = {
-    name: each.shares["structured"]
-    for name, each in FAMILIES.items()
-    if "structured" in each.shares and not each.shapes
-}
 # Real rows are seldom Gaussian, and an interval suffers more from that than an estimate does.
 _ODDS = PROCESS_ODDS | {"gaussian": 30, "student": 6, "wild_days": 12, "skewed": 9, "groups": 8, "rare_events": 12}
 _ODDS |= {"persistent": 20, "overlapping": 4}
@@ -44,9 +39,9 @@ def _partials(matrix: Array) -> Array:
     return -unit_diagonal(np.linalg.inv(matrix))
 
 
-def _population(rng: Generator, n: int) -> tuple[Array, dict[str, float]]:
+def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
     """A population with the odds of its processes. Many have exact zeros, where a false link can be told."""
-    family, kind = pick(rng, _FAMILY_ODDS), rng.random()
+    family, kind = pick(rng, REALISTIC_ODDS), rng.random()
     size = max(int(n * log_uniform(rng, 1, 4)) if n < 60 else n, 12)  # real tables hold a part of what is measured
     chosen = rng.permutation(size)[:n]
     population = FAMILIES[family].generate(rng, size)[np.ix_(chosen, chosen)]

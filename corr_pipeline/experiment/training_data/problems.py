@@ -1,41 +1,39 @@
 """The pair network's examples. They are drawn afresh at every step, each batch from a stream of its own."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import loky
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import lfilter
 
+from corr_pipeline.cleaning.observe.sample import subset
+from corr_pipeline.cleaning.patches.samples import draw_patches
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.cleaning.stages.pairs import pair_problem
 from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.pairs.problem import Problem
 from corr_pipeline.estimators.weights import Weights
-from corr_pipeline.experiment.rows import unpack_matrix
+from corr_pipeline.experiment.rows import Row, unpack_matrix
+from corr_pipeline.experiment.training_data import samples
 from corr_pipeline.experiment.training_data.corpus import Corpus, Example
-from corr_pipeline.experiment.training_data.patches import draw_patch_samples
-from corr_pipeline.experiment.training_data.samples import (
-    PROCESS_ODDS,
-    Labelled,
-    draw_market_sample,
-    draw_n_samples,
-    draw_sample,
-)
+from corr_pipeline.experiment.training_data.samples import Labelled
 from corr_pipeline.experiment.training_data.variations import now_and_then_plain, now_and_then_steep
-from corr_pipeline.experiment.workers import end_with
-from corr_pipeline.simulation.draws import log_uniform
+from corr_pipeline.experiment.workers import processes
+from corr_pipeline.rescaling import unit_diagonal
+from corr_pipeline.simulation.draws import count_up_to, log_uniform, pick
+from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
 _BATCH_CELLS, _LARGEST_BATCH = 10_000, 8  # entries of the matrices in a batch, and matrices
 _PATCH_SHARE = 0.1  # of the batches
 _FORECAST_SHARE = 0.45  # of the samples of stocks
 _SPECIAL = ("", "stocks", "curves")  # families whose samples are drawn with odds of their own
 _MARKET_ODDS = {**PROCESS_ODDS, "turbulent": 20, "wild_days": 30}
+_WIDE_ODDS, _MOST_WIDE_CELLS = {"gaussian": 8, "discrete": 1, "skewed": 0.5}, 400_000
 _AHEAD = 24  # batches
 
 
@@ -46,7 +44,11 @@ class LabelledProblem(NamedTuple):
     truth: Array
 
 
-def encode(row: Mapping[str, Any]) -> list[Example]:
+Problems = list[LabelledProblem]
+_source: Callable[[int], Problems]  # of the second process, to which it is sent once, since it holds a model
+
+
+def encode(row: Row) -> list[Example]:
     special = _SPECIAL.index(row["family"]) if row["family"] in _SPECIAL else 0
     return [{"matrix": np.asarray(row["matrix"]), "special": np.array([special])}]
 
@@ -59,9 +61,59 @@ def labelled_problem(labelled: Labelled, universal: Weights) -> LabelledProblem:
 
 def _draw_sample(rng: Generator, population: Array, family: str, can_forecast: bool) -> Labelled:
     if family == "stocks" and rng.random() < _FORECAST_SHARE and can_forecast:
-        return draw_market_sample(rng, population)
+        return samples.draw_market_sample(rng, population)
     population, odds = now_and_then_steep(rng, population, family, _MARKET_ODDS if family == "stocks" else PROCESS_ODDS)
-    return draw_sample(rng, population, draw_n_samples(rng, len(population)), odds)
+    return samples.draw_sample(rng, population, samples.draw_n_samples(rng, len(population)), odds)
+
+
+def _common_loadings(rng: Generator, n_features: int) -> Array:
+    """N x k loadings on factors that run through the whole table, with rows of length under one."""
+    count = count_up_to(rng, 60)
+    loadings = rng.standard_normal((n_features, count)) * np.arange(1, count + 1) ** -rng.uniform(0.2, 1.2)
+    loadings[:, 0] += (rng.random() < 0.5) * rng.uniform(0, 5)
+    loadings *= np.sqrt(log_uniform(rng, 0.03, 20) / np.mean(np.sum(loadings**2, axis=1)))
+    return loadings / np.sqrt(1 + np.sum(loadings**2, axis=1, keepdims=True))
+
+
+def _wide_table(rng: Generator, population: Callable[[], Array]) -> tuple[Array, Callable[[Array], Array]]:
+    """Return T x N rows, and the function that takes an M x N map A to A C A' for their true matrix C.
+
+    The table is made of many stored populations side by side, among unrelated series and under common factors.
+    """
+    process, n_samples = pick(rng, _WIDE_ODDS), int(log_uniform(rng, 30, 700))
+    n_features = log_uniform(rng, 500, min(_MOST_WIDE_CELLS / n_samples, 5000) if process == "gaussian" else 700)
+    unrelated = rng.choice([0, 0, rng.random(), 0.95]) * (process == "gaussian")
+    parts: list[tuple[Array, Array]] = []
+    while sum(len(truth) for _, truth in parts) < n_features:
+        parts.append(draw_rows(rng, process, np.eye(50) if rng.random() < unrelated else population(), n_samples))
+    rows = np.hstack([part for part, _ in parts])
+    loadings = _common_loadings(rng, rows.shape[1]) * (process == "gaussian" and rng.random() < 0.8)
+    own = np.sqrt(1 - np.sum(loadings**2, axis=1))
+    rows = rows * own + rng.standard_normal((n_samples, loadings.shape[1])) @ loadings.T
+    if process == "gaussian" and rng.random() < 0.35:
+        rows *= rng.lognormal(0, rng.uniform(0.1, 0.6), (n_samples, 1))
+    if process == "gaussian" and rng.random() < 0.15:
+        rows = lfilter([1], [1, -rng.uniform(0.3, 0.8)], rows, axis=0)
+
+    def mapped(weights: Array) -> Array:
+        pieces = np.split(weights * own, np.cumsum([len(truth) for _, truth in parts])[:-1], axis=1)
+        within = sum(piece @ truth @ piece.T for piece, (_, truth) in zip(pieces, parts, strict=True))
+        return within + (weights @ loadings) @ (weights @ loadings).T
+
+    return rows, mapped
+
+
+def _draw_patch_samples(rng: Generator, population: Callable[[], Array], size: int, count: int) -> list[Labelled]:
+    """Return up to ``count`` patches of one wide table, which its rows choose as in use, cut to one size."""
+    rows, mapped = _wide_table(rng, population)
+    patches = draw_patches(samples.observed(rows), rng, count)
+    size, labelled = min(size, *(patch.n_features for patch, _ in patches)), []
+    for patch, weights in patches:
+        first = patch.n_components
+        kept = np.r_[:first, first + rng.permutation(patch.n_features - first)][:size]
+        sample = replace(subset(patch, kept), selection=patch.selection, n_components=patch.n_components)
+        labelled.append(Labelled(sample, unit_diagonal(mapped(weights[kept]))))
+    return labelled
 
 
 def batch_size(n_features: int, scale: int = 1) -> int:
@@ -69,20 +121,20 @@ def batch_size(n_features: int, scale: int = 1) -> int:
     return int(np.clip(round(scale * _BATCH_CELLS / n_features**2), 1, scale * _LARGEST_BATCH))
 
 
-def draw_problems(rng: Generator, populations: Corpus, universal: Weights, scale: int = 1) -> list[LabelledProblem]:
+def simulated_batch(seed: int, populations: Corpus, universal: Weights, step: int, scale: int = 1) -> Problems:
     """A batch of one size. Half of the batches take only some of each population's series, as real tables do."""
+    rng = np.random.default_rng([seed, step])
     sizes = np.array(list(populations.counts))
     odds = np.array(list(populations.counts.values())) * np.minimum(sizes / 30, 1) / (1 + (sizes / 160) ** 2)
     if rng.random() < _PATCH_SHARE:
 
         def stored_population() -> Array:
             size = int(rng.choice(sizes, p=odds * sizes / (odds @ sizes)))
-            return unpack_matrix(
-                populations.take(size, rng.integers(populations.counts[size], size=1))["matrix"][0], size
-            )
+            stored = populations.take(size, rng.integers(populations.counts[size], size=1))
+            return unpack_matrix(stored["matrix"][0], size)
 
         size = int(log_uniform(rng, 70, 240))
-        patches = draw_patch_samples(rng, stored_population, size, 1 + batch_size(size, scale))
+        patches = _draw_patch_samples(rng, stored_population, size, 1 + batch_size(size, scale))
         return [labelled_problem(patch, universal) for patch in patches]
     size = int(rng.choice(sizes, p=odds / odds.sum()))
     n_features = size if rng.random() < 0.5 else max(int(size * 0.15 ** rng.random()), 2)
@@ -96,34 +148,16 @@ def draw_problems(rng: Generator, populations: Corpus, universal: Weights, scale
     return problems
 
 
-def simulated_batch(
-    seed: int, populations: Corpus, universal: Weights, step: int, scale: int = 1
-) -> list[LabelledProblem]:
-    return draw_problems(np.random.default_rng([seed, step]), populations, universal, scale)
-
-
-_source: Callable[[int], list[LabelledProblem]]  # of the worker process
-
-
-def _start_worker(source: Callable[[int], list[LabelledProblem]], parent: int) -> None:
+def _keep(source: Callable[[int], Problems]) -> None:
     global _source
-    end_with(parent)
     _source = source
 
 
-def _draw(step: int) -> list[LabelledProblem]:
+def _draw(step: int) -> Problems:
     return _source(step)
 
 
-def drawn_ahead(source: Callable[[int], list[LabelledProblem]], first: int) -> Iterator[list[LabelledProblem]]:
+def drawn_ahead(source: Callable[[int], Problems], first: int) -> Iterator[Problems]:
     """``source(step)`` for each step from ``first`` on, computed in a second process while this one trains."""
-    one_thread = {"OPENBLAS_NUM_THREADS": "1"}
-    pool = loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(source, os.getpid()), env=one_thread)
-    pending: deque[Future] = deque()
-    try:
-        for step in count(first):
-            pending.append(pool.submit(_draw, step))
-            if len(pending) > _AHEAD:
-                yield pending.popleft().result()
-    finally:
-        pool.shutdown(kill_workers=True)
+    with processes(1, partial(_keep, source)) as pool:
+        yield from pool.results((partial(_draw, step) for step in count(first)), _AHEAD)

@@ -5,7 +5,7 @@ as ``clean`` observes it, and comes with its true correlation.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -21,21 +21,18 @@ from corr_pipeline.finance.forecast.forecast import observe_returns
 from corr_pipeline.finance.forecast.preparation import history
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation import incomplete
-from corr_pipeline.simulation.draws import log_uniform, pick
+from corr_pipeline.simulation.draws import Odds, log_uniform, pick
 from corr_pipeline.simulation.markets import drifting
-from corr_pipeline.simulation.processes import PROCESSES, WITH_MEMORY, draw_rows
+from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_rows
 
-PROCESS_ODDS = {name: process.odds for name, process in PROCESSES.items()}
 _MOST_CELLS, _MOST_ROWS_WITH_GAPS = 200_000, 600
 
 
-@dataclass(frozen=True)
-class Labelled:
+class Labelled(NamedTuple):
     """``sample`` is what an estimator may see, and ``truth`` the N x N matrix that it should find."""
 
     sample: Sample
     truth: Array
-    process: str
 
 
 def draw_n_samples(rng: Generator, n_features: int) -> int:
@@ -48,36 +45,28 @@ def draw_n_samples(rng: Generator, n_features: int) -> int:
     return int(log_uniform(rng, 4 * n_features + 30, max(min(_MOST_CELLS / n_features, 12_000), 5 * n_features)))
 
 
-def labelled_rows(values: Array, truth: Array, process: str) -> Labelled:
-    """Return the sample that ``clean`` makes of T x N values."""
-    return Labelled(observe(values, Recipe(), Choices(), Notes()).sample, truth, process)
-
-
-def labelled_returns(returns: Array, truth: Array, process: str) -> Labelled:
-    """Return the sample that a forecast makes of T x N daily returns."""
-    recent = returns[-history(returns.shape[1]) :]
-    return Labelled(observe_returns(recent, Recipe(), Choices(), Notes()).sample, truth, process)
-
-
-def _labelled_matrix(matrix: Array, n_samples: int, dependence: Dependence, truth: Array, process: str) -> Labelled:
-    return Labelled(sample_of_matrix(matrix, n_samples, dependence, Notes())[0], truth, process)
+def observed(values: Array, forecast: bool = False) -> Sample:
+    """Return the sample that ``clean`` makes of T x N values, or that a forecast makes of daily returns."""
+    if forecast:
+        return observe_returns(values[-history(values.shape[1]) :], Recipe(), Choices(), Notes()).sample
+    return observe(values, Recipe(), Choices(), Notes()).sample
 
 
 def _as_a_matrix(rng: Generator, values: Array, truth: Array, process: str) -> Labelled:
     """Return what a user has who kept no rows: a matrix with its effective T, or of ranks, or of pairwise estimates."""
-    n_samples = len(values)
+    n_samples, dependence = len(values), INDEPENDENT
+    odds = {"spearman": 1, "kendall": float(n_samples <= 120), "pairwise": 1.5 * (n_samples >= 30)}
     if process in WITH_MEMORY:
-        told = Dependence(find_dependence(values, Recipe(), Choices(), Notes()).inflation)
-        return _labelled_matrix(np.atleast_2d(np.corrcoef(values.T)), n_samples, told, truth, process)
-    kind = pick(rng, {"spearman": 1, "kendall": float(n_samples <= 120), "pairwise": 1.5 * (n_samples >= 30)})
-    if kind == "pairwise":
+        dependence = Dependence(find_dependence(values, Recipe(), Choices(), Notes()).inflation)
+        matrix = np.atleast_2d(np.corrcoef(values.T))
+    elif (kind := pick(rng, odds)) == "pairwise":
         matrix, n_samples = incomplete.pairwise(incomplete.with_gaps(rng, values))
     else:
         matrix, truth = incomplete.rank_correlation(values, truth, kind)
-    return _labelled_matrix(matrix, n_samples, INDEPENDENT, truth, kind)
+    return Labelled(sample_of_matrix(matrix, n_samples, dependence, Notes())[0], truth)
 
 
-def draw_sample(rng: Generator, population: Array, n_samples: int, odds: dict[str, float] = PROCESS_ODDS) -> Labelled:
+def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = PROCESS_ODDS) -> Labelled:
     """Rows from a random process. Some have gaps, and some come as a matrix alone."""
     process, form = pick(rng, odds), rng.random()
     if process in WITH_MEMORY:
@@ -89,7 +78,7 @@ def draw_sample(rng: Generator, population: Array, n_samples: int, odds: dict[st
     if form > 0.95 and 30 <= n_samples <= _MOST_ROWS_WITH_GAPS and len(truth) > 2:
         holed = incomplete.with_gaps(rng, values)
         values = holed if np.nanstd(holed, axis=0).min() > 1e-6 else values
-    return labelled_rows(values, truth, process)
+    return Labelled(observed(values), truth)
 
 
 def draw_market_sample(rng: Generator, population: Array) -> Labelled:
@@ -97,4 +86,4 @@ def draw_market_sample(rng: Generator, population: Array) -> Labelled:
     longest = history(len(population))
     n_samples = int(min(log_uniform(rng, 20 if rng.random() < 0.15 else 90, 1.2 * longest), longest))
     returns, future = drifting(rng, population, n_samples, reversion=rng.uniform(0.1, 0.6))
-    return labelled_returns(returns, unit_diagonal(future), "drifting")
+    return Labelled(observed(returns, forecast=True), unit_diagonal(future))

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.rescaling import unit_diagonal
-from corr_pipeline.simulation.draws import count_up_to, log_uniform
+from corr_pipeline.simulation.draws import Odds, count_up_to, log_uniform
 
 # Bending the values would add noise to a nearly exact relation.
 _LINEAR_ODDS = {"gaussian": 5, "student": 2, "turbulent": 2, "persistent": 0.5, "overlapping": 0.3}
@@ -47,9 +47,8 @@ def _nearly_singular(rng: Generator, population: Array) -> Array:
     """The same eigenvectors with a far steeper spectrum, as precise readings of almost one thing have."""
     values, vectors = np.linalg.eigh(population)
     values = np.maximum(values - values[0] * rng.random(), 0) ** rng.uniform(1, 3)
-    return unit_diagonal(
-        unit_diagonal((vectors * (values + 1e-12)) @ vectors.T) + log_uniform(rng, 2e-9, 1e-4) * np.eye(len(values))
-    )
+    steep = unit_diagonal((vectors * (values + 1e-12)) @ vectors.T)
+    return unit_diagonal(steep + log_uniform(rng, 2e-9, 1e-4) * np.eye(len(values)))
 
 
 def _mixed(rng: Generator, population: Array) -> Array:
@@ -61,9 +60,7 @@ def _mixed(rng: Generator, population: Array) -> Array:
     return unit_diagonal(unit_diagonal(mixed @ mixed.T) + log_uniform(rng, 1e-7, 1e-3) * np.eye(len(values)))
 
 
-def now_and_then_steep(
-    rng: Generator, population: Array, family: str, odds: dict[str, float]
-) -> tuple[Array, dict[str, float]]:
+def now_and_then_steep(rng: Generator, population: Array, family: str, odds: Odds) -> tuple[Array, Odds]:
     """Sometimes give the population very small eigenvalues. Return it with the odds of the processes that suit it."""
     if rng.random() < (0.4 if family == "curves" else 0.025):
         return _nearly_singular(rng, population), _LINEAR_ODDS
