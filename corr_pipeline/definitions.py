@@ -3,10 +3,10 @@
 import dagster as dg
 
 from corr_pipeline.defs.assets.backtest import market_backtest
-from corr_pipeline.defs.assets.cleaned import cleaned_correlations
-from corr_pipeline.defs.automation import inbox_sensor, retraining_schedule
-from corr_pipeline.defs.jobs import clean_inbox, experiment_definitions, run_experiment
-from corr_pipeline.defs.tuning import reference_schedule, tune_on_reference
+from corr_pipeline.defs.assets.cleaned import clean_inbox, cleaned_correlations
+from corr_pipeline.defs.automation import inbox_sensor, reference_schedule, retraining_schedule
+from corr_pipeline.defs.jobs import experiment_definitions, run_experiment
+from corr_pipeline.defs.tuning import tune_on_reference
 
 defs = dg.Definitions.merge(
     experiment_definitions(),

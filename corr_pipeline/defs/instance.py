@@ -1,25 +1,26 @@
-"""Dagster's own state: its home folder, runs whose process has died, and runs that were told to stop."""
+"""Dagster's own state: its home folder, and runs that died, met an outage or were told to stop."""
 
 import _thread
 import shutil
 import threading
 import time
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
 from filelock import FileLock
 
-from corr_pipeline.defs.retries import OUTAGE_TAG
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import dagster_home
-from corr_pipeline.experiment.location import Location
+from corr_pipeline.experiment.location import Location, StoreUnavailable
 from corr_pipeline.experiment.owner import is_dead, this_process
-from corr_pipeline.experiment.space import RESERVE_BYTES
+from corr_pipeline.experiment.space import RESERVE_BYTES, is_full_disk
 
 OWNER_TAG = "corr_pipeline/process"
 SIZE_TAG = "corr_pipeline/size"
+OUTAGE_TAG = "corr_pipeline/outage"
 HEARTBEAT_TAG = "corr_pipeline/heartbeat"  # when the run's process last said that it was alive
 HEARTBEAT_SECONDS = 30
 SILENCE_SECONDS = 300
@@ -93,6 +94,17 @@ def was_terminated(instance: dg.DagsterInstance, run_id: str) -> bool:
     """Return whether someone pressed Terminate, even if the run came to its end before it noticed."""
     kinds = {dg.DagsterEventType.RUN_CANCELING, dg.DagsterEventType.RUN_CANCELED}
     return bool(instance.get_records_for_run(run_id, of_type=kinds, limit=1).records)
+
+
+@contextmanager
+def noting_outage(instance: dg.DagsterInstance, run: dg.DagsterRun) -> Iterator[None]:
+    """Tag the run if the block fails because a store is down or full, which is no fault of the work itself."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, StoreUnavailable) or is_full_disk(error):
+            instance.add_run_tags(run.run_id, {OUTAGE_TAG: "true"})
+        raise
 
 
 def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:

@@ -4,20 +4,17 @@ One Dagster run cannot span two partition definitions, so a whole experiment is 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
 import dagster as dg
 from dagster._core.events import EngineEventData
 
-from corr_pipeline.defs import descriptions
-from corr_pipeline.defs.assets.cleaned import cleaned_correlations
-from corr_pipeline.defs.assets.models import MODELS, benchmark_report, matrix_dae_model
-from corr_pipeline.defs.assets.reference import reference_data
+from corr_pipeline.defs.assets.models import MODELS, benchmark_report, matrix_dae_model, reference_data
 from corr_pipeline.defs.assets.simulation import population_matrices, sample_spectra, spectrum_specs
-from corr_pipeline.defs.instance import was_terminated
-from corr_pipeline.defs.resources import RESOURCES, ExperimentResource, ReferenceResource, WorkersResource
-from corr_pipeline.defs.retries import noting_outage
+from corr_pipeline.defs.instance import noting_outage, was_terminated
+from corr_pipeline.defs.resources import RESOURCES, ExperimentResource, WorkersResource
 
 PARENT_TAG = "corr_pipeline/stage_of"
 _SCHEDULE_TAG = "dagster/schedule_name"  # from which the UI tells who launched a run
@@ -27,12 +24,20 @@ _STAGES = {
     "train_models": [*MODELS, benchmark_report],
 }
 _JOBS = {**_STAGES, "tune_model": [reference_data, matrix_dae_model]}
+_HINT = "`run_experiment` runs all three stages with one config, and is the way to ask for a new N."
+_DESCRIPTIONS = {
+    "simulate_populations": f"Stage 1 of an experiment: draw the true correlation matrices. {_HINT}",
+    "simulate_samples": f"Stage 2 of an experiment: draw noisy samples from those matrices. {_HINT}",
+    "train_models": f"Stage 3 of an experiment: train and judge the four models, and write the report. {_HINT}",
+    "tune_model": "The last stage of `tune_on_reference`: store your own data, tune on it, and judge the result.",
+}
+job_of_stages = partial(dg.job, executor_def=dg.in_process_executor, run_tags={"corr_pipeline/experiment": "true"})
 
 
 def experiment_definitions() -> dg.Definitions:
     return dg.Definitions(
         assets=[reference_data, *(asset for assets in _STAGES.values() for asset in assets)],
-        jobs=[dg.define_asset_job(name, assets, description=descriptions.JOBS[name]) for name, assets in _JOBS.items()],
+        jobs=[dg.define_asset_job(name, assets, description=_DESCRIPTIONS[name]) for name, assets in _JOBS.items()],
         resources=RESOURCES,
         executor=dg.in_process_executor,  # a process for each step would import torch and MLflow again
     )
@@ -46,7 +51,7 @@ def run_stages(
 ) -> Iterator[dg.ExecuteInProcessResult]:
     """Run each stage in this process, over all its partitions. The first failure is raised."""
     for name in _STAGES:
-        yield run_stage(instance, name, run_config(experiment, workers), parent)
+        yield run_stage(instance, name, run_config(experiment=experiment, workers=workers), parent)
 
 
 def run_stage(
@@ -89,12 +94,8 @@ def outcomes(result: dg.ExecuteInProcessResult) -> dict[str, Any]:
     }
 
 
-def run_config(
-    experiment: ExperimentResource, workers: WorkersResource, reference: ReferenceResource | None = None
-) -> Mapping[str, Any]:
-    resources = {"experiment": experiment, "workers": workers, "reference": reference}
-    configs = {name: each.model_dump(exclude_none=True) for name, each in resources.items() if each is not None}
-    return {"resources": {name: {"config": config} for name, config in configs.items()}}
+def run_config(**resources: dg.ConfigurableResource) -> Mapping[str, Any]:
+    return {"resources": {name: {"config": each.model_dump(exclude_none=True)} for name, each in resources.items()}}
 
 
 @dg.op
@@ -104,14 +105,11 @@ def all_stages(context: dg.OpExecutionContext, experiment: ExperimentResource, w
     context.add_output_metadata(outcomes(last))
 
 
-@dg.job(
-    description=descriptions.JOBS["run_experiment"],
-    executor_def=dg.in_process_executor,
-    run_tags={"corr_pipeline/experiment": "true"},
+@job_of_stages(
+    description="Simulate, train, register and benchmark the models for N series. For a new N, open the Launchpad, "
+    "set `n_features`, and launch; `preset: ci` makes it a quick try. The run's log links to each of its three stages, "
+    "and ends with the verdicts and the report.",
     config={"resources": {"experiment": {"config": {"preset": "default", "n_features": None}}}},
 )
 def run_experiment() -> None:
     all_stages()
-
-
-clean_inbox = dg.define_asset_job("clean_inbox", [cleaned_correlations], description=descriptions.JOBS["clean_inbox"])

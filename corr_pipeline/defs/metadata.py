@@ -1,7 +1,7 @@
 """Values for the assets' and checks' pages in the Dagster UI."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import dagster as dg
 import pyarrow as pa
@@ -19,8 +19,12 @@ def path(location: Location) -> dg.MetadataValue:
     return dg.MetadataValue.path(str(location))
 
 
-def columns(schema: pa.Schema) -> dg.TableSchema:
-    return dg.TableSchema([dg.TableColumn(field.name, str(field.type)) for field in schema])
+def columns(schema: pa.Schema) -> dict[str, dg.TableSchema]:
+    return {"dagster/column_schema": dg.TableSchema([dg.TableColumn(field.name, str(field.type)) for field in schema])}
+
+
+def check_specs(asset: str, checks: Mapping[str, str], blocking: bool = False) -> list[dg.AssetCheckSpec]:
+    return [dg.AssetCheckSpec(name, asset=asset, description=text, blocking=blocking) for name, text in checks.items()]
 
 
 def check(name: str, faults: Iterable[str], warns: bool = False) -> dg.AssetCheckResult:

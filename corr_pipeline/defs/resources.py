@@ -25,9 +25,7 @@ class ExperimentResource(dg.ConfigurableResource):
     n_features: int | None = Field(default=None, description=f"N, the number of series: 2 to {LARGEST_SIZE}.")
     seed: int | None = Field(default=None, description="Decides all the data and the training.")
     sizes: list[int] | None = Field(default=None, description="Further sizes for the universal network.")
-    paper_populations: int | None = Field(
-        default=None, description="Training populations of the paper's families, at N."
-    )
+    paper_populations: int | None = Field(default=None, description="Training populations of the paper's families.")
     wide_populations: int | None = Field(default=None, description="Training populations of every family and size.")
     market_populations: int | None = Field(default=None, description="Training populations for the forecast.")
     test_populations: int | None = Field(default=None, description="For each cohort; validation gets half as many.")
@@ -37,9 +35,7 @@ class ExperimentResource(dg.ConfigurableResource):
     forecast_steps: int | None = Field(default=None, description="Training steps of its forecast part.")
     refinement_steps: int | None = Field(default=None, description="Training steps of its refinement part.")
     matrix_steps: int | None = Field(default=None, description="Training steps of the pair network.")
-    start_from_shipped: bool | None = Field(
-        default=None, description="Tune the shipped weights, or train from nothing."
-    )
+    start_from_shipped: bool | None = Field(default=None, description="Tune the shipped weights, or start anew.")
 
     def get_resource_definition(self) -> Any:
         """Refuse an impossible experiment as a run is launched. Dagster's schemas know types, but no bounds."""

@@ -16,7 +16,7 @@ from corr_pipeline.experiment.location import StoreUnavailable
 from corr_pipeline.experiment.space import causes
 from corr_pipeline.tracking import address
 from corr_pipeline.tracking.address import database_file, is_server, registry_uri, shown_uri, tracking_uri
-from corr_pipeline.tracking.environment import mlflow_environment, quiet_mlflow
+from corr_pipeline.tracking.environment import mlflow_environment
 
 EXPERIMENT = "corr-pipeline"
 DESCRIPTION_TAG = "mlflow.note.content"
@@ -38,11 +38,12 @@ def connect() -> Iterator[MlflowClient]:
         CorrPipelineError: if it works, and refuses what it was asked.
     """
     try:
-        with mlflow_environment(), quiet_mlflow():
+        with mlflow_environment():
             for uri in filter(is_server, address.store_uris()):
                 _probe(uri)
-            for uri in filter(database_file, address.store_uris()):
-                _prepare_database(uri)
+            for uri in address.store_uris():
+                if file := database_file(uri):
+                    _prepare_database(uri, file)
             yield _client()
     except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
         if refused := refusal(error):
@@ -52,6 +53,16 @@ def connect() -> Iterator[MlflowClient]:
         local = "Check its free space and permissions, or restore it from a backup if it is damaged"
         remedy = "Check that the server is running" if any(map(is_server, address.store_uris())) else local
         raise StoreUnavailable(f"{_stores()} failed: {_cause(error)}. {remedy}.") from error
+
+
+@contextmanager
+def expecting(code: str) -> Iterator[None]:
+    """Leave the block quietly at MLflow's error of this code."""
+    try:
+        yield
+    except MlflowException as error:
+        if error.error_code != code:
+            raise
 
 
 def refusal(error: BaseException) -> CorrPipelineError | None:
@@ -83,18 +94,13 @@ def _cause(error: BaseException) -> str:
 
 def experiment_id(client: MlflowClient) -> str:
     """Return the one MLflow experiment that holds all runs, so that any two can be compared."""
-    found = client.get_experiment_by_name(EXPERIMENT)
-    if found is None:
+    if (found := client.get_experiment_by_name(EXPERIMENT)) is None:
         tags = {"mlflow.experimentKind": "custom_model_development", DESCRIPTION_TAG: _DESCRIPTION}
-        folder = file.parent if (file := database_file(tracking_uri())) else None
-        try:
-            if folder is None:
-                return client.create_experiment(EXPERIMENT, tags=tags)
-            return client.create_experiment(EXPERIMENT, _artifact_uri(folder), tags | {_FOLDER_TAG: str(folder)})
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
-            return experiment_id(client)
+        with expecting("RESOURCE_ALREADY_EXISTS"):
+            if file := database_file(tracking_uri()):
+                return client.create_experiment(EXPERIMENT, _artifact_uri(file), tags | {_FOLDER_TAG: str(file.parent)})
+            return client.create_experiment(EXPERIMENT, tags=tags)
+        return experiment_id(client)
     if found.lifecycle_stage == "deleted":
         raise CorrPipelineError(
             f"The MLflow experiment {EXPERIMENT!r} was deleted. Bring it back with "
@@ -120,9 +126,7 @@ def _probe(uri: str) -> None:
         ) from error
 
 
-def _prepare_database(uri: str) -> None:
-    file = database_file(uri)
-    assert file
+def _prepare_database(uri: str, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     half_made = file.with_name(f"{file.name}.creating")
     # MLflow builds its tables in many steps: two processes at once collide, and a killed one leaves a useless file.
@@ -139,14 +143,14 @@ def _prepare_database(uri: str) -> None:
             _follow_move(file, found.artifact_location)
 
 
-def _artifact_uri(folder: Path) -> str:
+def _artifact_uri(database: Path) -> str:
     """MLflow decodes a "%20" even in a plain path, so it is given a URI, in which the percent sign is escaped."""
-    return (folder / "artifacts").as_uri()
+    return database.with_name("artifacts").as_uri()
 
 
 def _follow_move(file: Path, old_location: str) -> None:
     """MLflow stores artifacts' paths as absolute ones, and has no call that changes them."""
-    paths = {"old": old_location, "new": _artifact_uri(file.parent)}
+    paths = {"old": old_location, "new": _artifact_uri(file)}
     with closing(sqlite3.connect(file, timeout=30)) as database, database:
         for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
             database.execute(

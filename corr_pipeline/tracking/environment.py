@@ -1,4 +1,4 @@
-"""The environment variables under which this package calls MLflow, which has no other way to take these options."""
+"""The variables and log levels under which this package calls MLflow, which has no other way to take these options."""
 
 import logging
 import os
@@ -23,31 +23,19 @@ _added: list[str] = []
 
 @contextmanager
 def mlflow_environment() -> Iterator[None]:
-    """Set those of ``VARIABLES`` that the user has not set, and remove them when the last such block ends."""
+    """Set those of ``VARIABLES`` that the user has not set, and remove them when the last such block ends.
+
+    MLflow's log is kept to warnings, unless the user has chosen its level. Its database layer is silenced, because it
+    logs each error with a traceback before raising it.
+    """
     global _open_blocks
+    logger, database = logging.getLogger("mlflow"), logging.getLogger("mlflow.store.db.utils")
     with _lock:
         _open_blocks += 1
         for name in VARIABLES.keys() - os.environ.keys():
             os.environ[name] = VARIABLES[name]
             _added.append(name)
-    try:
-        yield
-    finally:
-        with _lock:
-            _open_blocks -= 1
-            while _added and not _open_blocks:
-                os.environ.pop(_added.pop(), None)
-
-
-@contextmanager
-def quiet_mlflow() -> Iterator[None]:
-    """Keep MLflow's log to warnings within the block, unless the user has chosen its level.
-
-    Its database layer is silenced, because it logs each error with a traceback before raising it.
-    """
-    logger, database = logging.getLogger("mlflow"), logging.getLogger("mlflow.store.db.utils")
-    is_default = logger.level == logging.INFO and "MLFLOW_LOGGING_LEVEL" not in os.environ
-    if is_default:
+    if is_default := logger.level == logging.INFO and "MLFLOW_LOGGING_LEVEL" not in os.environ:
         logger.setLevel(logging.WARNING)
         database.setLevel(logging.CRITICAL)
     try:
@@ -56,3 +44,7 @@ def quiet_mlflow() -> Iterator[None]:
         if is_default:
             logger.setLevel(logging.INFO)
             database.setLevel(logging.NOTSET)
+        with _lock:
+            _open_blocks -= 1
+            while _added and not _open_blocks:
+                os.environ.pop(_added.pop(), None)

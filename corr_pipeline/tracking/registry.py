@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass
 
 from mlflow import MlflowClient
-from mlflow.entities.model_registry import ModelVersion
-from mlflow.exceptions import MlflowException
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.weights import KINDS, Weights
 from corr_pipeline.experiment.config import DESCRIPTIONS
-from corr_pipeline.tracking.download import MODEL_FOLDER, DamagedVersion, download
+from corr_pipeline.tracking.connection import expecting
+from corr_pipeline.tracking.packaging import MODEL_FOLDER, DamagedVersion, download
 
 CHAMPION = "champion"
 # What "registry" may serve, best first. The paper's networks aim at the spectrum alone, and their matrices are worse.
@@ -25,7 +24,6 @@ class Version:
 
     name: str
     number: int
-    source: str
     is_champion: bool
     tags: dict[str, str]
 
@@ -55,23 +53,33 @@ def model_names(client: MlflowClient) -> list[str]:
 
 def aliases(client: MlflowClient, name: str) -> dict[str, int] | None:
     """Return the version behind each alias, or None if there is no such model."""
-    try:
+    with expecting("RESOURCE_DOES_NOT_EXIST"):
         return {alias: int(number) for alias, number in client.get_registered_model(name).aliases.items()}
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        return None
+    return None
 
 
 def versions(client: MlflowClient, name: str) -> list[Version]:
     """Return a model's versions, oldest first."""
     if (known := aliases(client, name)) is None:
         return []
-    found: list[ModelVersion] = client.search_model_versions(f"name = '{name}'")
-    listed = [
-        Version(name, int(v.version), str(v.source), int(v.version) == known.get(CHAMPION), v.tags) for v in found
-    ]
-    return sorted(listed, key=lambda version: version.number)
+    tags = {int(each.version): each.tags for each in client.search_model_versions(f"name = '{name}'")}
+    return [Version(name, number, number == known.get(CHAMPION), tags[number]) for number in sorted(tags)]
+
+
+def find(client: MlflowClient, name: str, wanted: str) -> Version:
+    """Return the version that a number, "latest" or "@alias" names."""
+    if not (listed := {version.number: version for version in versions(client, name)}):
+        known = ", ".join(model_names(client)) or "none"
+        raise CorrPipelineError(
+            f"There is no registered model {name!r} (there are: {known}). Train one with `corr-pipeline run --size N`."
+        )
+    numbers = {f"@{alias}": number for alias, number in (aliases(client, name) or {}).items()} | {"latest": max(listed)}
+    if (number := int(wanted) if wanted.isdigit() else numbers.get(wanted)) not in listed:
+        raise CorrPipelineError(
+            f"{name} has no {wanted if wanted.startswith('@') else f'version {wanted}'}. `corr-pipeline models` shows "
+            f"its versions and why each did or did not become champion; the newest is {listed[max(listed)].uri}."
+        )
+    return listed[number]
 
 
 def champion(client: MlflowClient, name: str) -> Version | None:
@@ -81,16 +89,13 @@ def champion(client: MlflowClient, name: str) -> Version | None:
 def register(client: MlflowClient, name: str, run_id: str, tags: dict[str, str]) -> Version:
     """Add a version, from a run whose model is already stored whole."""
     kind, _, size = name.partition("-dae-n")
-    try:
+    with expecting("RESOURCE_ALREADY_EXISTS"):
         client.create_registered_model(name)
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":
-            raise
     if not client.get_registered_model(name).description:
         about = f"Each version was trained for {size} series. The one in use has the alias `{CHAMPION}`."
         client.update_registered_model(name, f"{DESCRIPTIONS[kind]} {about}")
     made = client.create_model_version(name, f"runs:/{run_id}/{MODEL_FOLDER}", run_id, tags)
-    return Version(name, int(made.version), str(made.source), False, tags)
+    return Version(name, int(made.version), False, tags)
 
 
 def load(client: MlflowClient, version: Version) -> Weights:
@@ -116,8 +121,7 @@ def earlier_champions(listed: list[Version], present: Version) -> list[Version]:
 
 def retire(client: MlflowClient, name: str) -> Version:
     """Leave a model without a champion, and return the version that was it. That version stays registered."""
-    present = champion(client, name)
-    if present is None:
+    if (present := champion(client, name)) is None:
         raise CorrPipelineError(f"{name!r} has no champion to retire. `corr-pipeline models` lists the champions.")
     client.delete_registered_model_alias(name, CHAMPION)
     client.set_model_version_tag(name, str(present.number), WITHDRAWN_TAG, "true")
@@ -126,19 +130,15 @@ def retire(client: MlflowClient, name: str) -> Version:
 
 def roll_back(client: MlflowClient, name: str, number: int | None = None) -> tuple[Version | None, Version]:
     """Move the alias to version ``number``, or to the last intact champion. Returns the old and the new."""
-    listed = {version.number: version for version in versions(client, name)}
-    if not listed:
-        raise CorrPipelineError(f"There is no registered model {name!r}. `corr-pipeline models` lists them.")
-    present = next((version for version in listed.values() if version.is_champion), None)
-    if number is None:
-        earlier = earlier_champions(list(listed.values()), present) if present else []
+    present, listed = champion(client, name), versions(client, name)
+    if number is None and listed:
+        earlier = earlier_champions(listed, present) if present else []
         if (number := next((each.number for each in earlier if not is_damaged(client, each)), None)) is None:
             raise CorrPipelineError(f"{name} has no earlier champion that is intact. Name a version with --to.")
-    if number not in listed:
-        raise CorrPipelineError(f"{name} has no version {number}. It has: {', '.join(map(str, listed))}.")
-    load(client, listed[number])  # damaged or non-finite weights never become champion
+    chosen = find(client, name, str(number))
+    load(client, chosen)  # damaged or non-finite weights never become champion
     client.set_registered_model_alias(name, CHAMPION, str(number))
     if present:
         client.set_model_version_tag(name, str(present.number), WITHDRAWN_TAG, "true")
     client.set_model_version_tag(name, str(number), WITHDRAWN_TAG, "false")
-    return present, listed[number]
+    return present, chosen

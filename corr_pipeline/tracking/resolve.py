@@ -10,11 +10,11 @@ from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.address import is_empty, shown_uri
 from corr_pipeline.tracking.connection import connect
-from corr_pipeline.tracking.download import MODEL_FOLDER, download
-from corr_pipeline.tracking.gate.matrices import with_pair_network
+from corr_pipeline.tracking.gate.losses import with_pair_network
 from corr_pipeline.tracking.gate.review import is_superseded
+from corr_pipeline.tracking.packaging import MODEL_FOLDER, download
 
-_MODEL_URI = re.compile(r"models:/(?P<name>[\w.-]+)(?:@(?P<alias>[\w-]+)|/(?P<number>\d+|latest))/?")
+_MODEL_URI = re.compile(r"models:/(?P<name>[\w.-]+)(?:(?P<alias>@[\w-]+)|/(?P<number>\d+|latest))/?")
 _RUN_URI = re.compile(r"runs:/(?P<run>\w+)(?:/(?P<folder>.*))?")
 
 
@@ -23,7 +23,7 @@ class Served:
     """What "registry" stands for at one N. ``weights`` is None for the shipped ones, and ``note`` says why."""
 
     weights: Weights | None
-    champion: registry.Version | None
+    champion: str | None  # its URI
     note: str
 
 
@@ -46,63 +46,36 @@ def load_model(uri: str, n_features: int | None) -> tuple[Weights | None, list[s
         if run:
             return download(client, f"runs:/{run['run']}/{run['folder'] or MODEL_FOLDER}", uri), []
         assert model
-        version = _find(client, **model.groupdict())
+        version = registry.find(client, model["name"], model["alias"] or model["number"])
         return registry.load(client, version), [f"Used the model {version.uri}."]
 
 
-def best_champion(n_features: int | None) -> registry.Version | None:
-    """Return the matrix model's champion for this size, or else the universal one's, without fetching its weights."""
-    if n_features is None or is_empty():
-        return None
-    with connect() as client:
-        found = (registry.champion(client, registry.model_name(kind, n_features)) for kind in registry.SERVED_KINDS)
-        return next(filter(None, found), None)
+def _best_champion(client: MlflowClient, n_features: int) -> registry.Version | None:
+    found = (registry.champion(client, registry.model_name(kind, n_features)) for kind in registry.SERVED_KINDS)
+    return next(filter(None, found), None)
 
 
 def champions_by_size() -> dict[int, str]:
-    """Return the URI of ``best_champion`` for every size that has one."""
+    """Return the URI of the best champion for every size that has one, without fetching any weights."""
     if is_empty():
         return {}
     with connect() as client:
-        names, worst_first = registry.model_names(client), reversed(registry.SERVED_KINDS)
-        found = [registry.champion(client, name) for kind in worst_first for name in names if name.startswith(kind)]
-    return {int(version.name.rpartition("-n")[2]): version.uri for version in found if version}
+        sizes = sorted({int(name.rpartition("-n")[2]) for name in registry.model_names(client)})
+        return {size: version.uri for size in sizes if (version := _best_champion(client, size))}
 
 
 def served_model(n_features: int | None) -> Served:
-    """Return the champion for this size, unless there is none or newer shipped weights beat it.
+    """Return the best champion for this size, unless there is none or newer shipped weights beat it.
 
     A universal champion cleans only eigenvalues, so it is served together with the shipped pair network.
     """
-    version = best_champion(n_features)
-    if version is None or n_features is None:
-        note = (
-            f"The registry has no matrix or universal champion for N = {n_features}, so the shipped weights were used."
-        )
+    note = f"The registry has no matrix or universal champion for N = {n_features}, so the shipped weights were used."
+    if n_features is None or is_empty():
         return Served(None, None, note)
     with connect() as client:
-        weights = registry.load(client, version)
+        if (version := _best_champion(client, n_features)) is None:
+            return Served(None, None, note)
+        uri, weights = version.uri, registry.load(client, version)
         if is_superseded(client, version, weights, n_features):
-            return Served(
-                None, version, f"The shipped weights are newer than {version.uri} and beat it, so they were used."
-            )
-    return Served(with_pair_network(weights), version, f"Used the model {version.uri}.")
-
-
-def _find(client: MlflowClient, name: str, alias: str | None, number: str | None) -> registry.Version:
-    listed = {version.number: version for version in registry.versions(client, name)}
-    if not listed:
-        known = ", ".join(registry.model_names(client)) or "none"
-        raise CorrPipelineError(
-            f"There is no registered model {name!r} (there are: {known}). Train one with `corr-pipeline run --size N`."
-        )
-    if alias:
-        wanted = (registry.aliases(client, name) or {}).get(alias)
-    else:
-        wanted = max(listed) if number == "latest" else int(str(number))
-    if wanted not in listed:
-        raise CorrPipelineError(
-            f"{name} has no {f'@{alias}' if alias else f'version {number}'}. `corr-pipeline models` shows its versions "
-            f"and why each did or did not become champion; the newest is {listed[max(listed)].uri}."
-        )
-    return listed[wanted]
+            return Served(None, uri, f"The shipped weights are newer than {uri} and beat it, so they were used.")
+    return Served(with_pair_network(weights), uri, f"Used the model {uri}.")

@@ -5,8 +5,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from mlflow import MlflowClient
@@ -33,10 +31,6 @@ class Run:
     def url(self, artifact: str | None = None) -> str:
         return ui_page(self.page(artifact))
 
-    def describe(self, text: str) -> None:
-        """Set the description that the run's page opens with, in Markdown."""
-        self.client.set_tag(self.id, DESCRIPTION_TAG, text)
-
     def log_metrics(self, metrics: Mapping[str, float], prefix: str = "") -> None:
         self.log_curves([{"step": 0, **metrics}], prefix)
 
@@ -51,11 +45,9 @@ class Run:
         ]
         self.client.log_batch(self.id, metrics=metrics)
 
-    def log_files(self, files: Mapping[str, bytes]) -> None:
-        with TemporaryDirectory() as folder:
-            for name, contents in files.items():
-                Path(folder, name).write_bytes(contents)
-            self.client.log_artifacts(self.id, folder)
+    def log_text(self, name: str, text: str) -> None:
+        """Store a file. A browser follows no link from a served page to a local file, so MLflow serves the reports."""
+        self.client.log_text(self.id, text, name)
 
 
 def parameters(experiment: Experiment) -> dict[str, Any]:
@@ -63,13 +55,14 @@ def parameters(experiment: Experiment) -> dict[str, Any]:
 
 
 @contextmanager
-def tracked_run(client: MlflowClient, name: str, params: Mapping[str, Any], tags: Mapping[str, str]) -> Iterator[Run]:
-    """Yield a run that ends as finished or failed. If its process is killed, the next run marks it as killed."""
+def tracked_run(client: MlflowClient, name: str, params: Mapping, tags: Mapping, about: str = "") -> Iterator[Run]:
+    """Yield a run whose page opens with ``about``, in Markdown. If its process is killed, the next run marks it so."""
     experiment = experiment_id(client)
     for other in client.search_runs([experiment], "attributes.status = 'RUNNING'"):
         if is_dead(other.data.tags.get(_OWNER_TAG, ""), other.info.start_time / 1000):
             client.set_terminated(other.info.run_id, "KILLED")
-    run_id = client.create_run(experiment, tags={**tags, _OWNER_TAG: this_process()}, run_name=name).info.run_id
+    tags = {**tags, _OWNER_TAG: this_process(), DESCRIPTION_TAG: about}
+    run_id = client.create_run(experiment, tags=tags, run_name=name).info.run_id
     try:
         client.log_batch(run_id, params=[Param(key, str(value)) for key, value in params.items()])
         yield Run(client, experiment, run_id)
@@ -78,10 +71,3 @@ def tracked_run(client: MlflowClient, name: str, params: Mapping[str, Any], tags
             client.set_terminated(run_id, "FAILED")
         raise
     client.set_terminated(run_id)
-
-
-def has_finished_run(client: MlflowClient, name: str, fingerprint: str) -> bool:
-    wanted = (
-        f"attributes.run_name = '{name}' AND params.fingerprint = '{fingerprint}' AND attributes.status = 'FINISHED'"
-    )
-    return bool(client.search_runs([experiment_id(client)], wanted, max_results=1))

@@ -10,8 +10,8 @@ import dagster as dg
 import pytest
 
 from corr_pipeline.definitions import defs
+from corr_pipeline.defs import automation, jobs
 from corr_pipeline.defs import instance as instance_module
-from corr_pipeline.defs import jobs, retries
 from corr_pipeline.defs.automation import retraining_schedule
 from corr_pipeline.defs.instance import HEARTBEAT_TAG, OWNER_TAG, SIZE_TAG, open_instance
 from corr_pipeline.experiment.location import StoreUnavailable
@@ -217,7 +217,7 @@ def test_an_outage_uses_up_no_attempts(home, monkeypatch):
         job = defs.resolve_job_def("run_experiment")
         job.execute_in_process(request.run_config, instance=instance, tags=request.tags)
     assert "a store was down or full" in tick()
-    monkeypatch.setattr(retries, "FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(automation, "FIRST_PAUSE_SECONDS", 0)
     assert tick()[30].run_key != request.run_key
 
 

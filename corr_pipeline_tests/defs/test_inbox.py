@@ -11,11 +11,10 @@ import pytest
 import corr_pipeline as cp
 from corr_pipeline.cli import main
 from corr_pipeline.definitions import defs
-from corr_pipeline.defs import retries
+from corr_pipeline.defs import automation
 from corr_pipeline.defs.assets.cleaned import cleaned_correlations
-from corr_pipeline.defs.automation import inbox_sensor
+from corr_pipeline.defs.automation import inbox_sensor, inbox_sizes
 from corr_pipeline.defs.inbox.inputs import read_input
-from corr_pipeline.defs.inbox.looking import inbox_sizes
 from corr_pipeline.defs.instance import open_instance
 from corr_pipeline.experiment.location import StoreUnavailable
 from corr_pipeline_tests.pipeline_support import away, configure, crown, write_flawed_prices, write_returns
@@ -199,9 +198,7 @@ def test_a_tick_reads_no_large_file_and_learns_its_size_from_the_run(trained, da
     write_returns(trained / "inbox/large.csv", 30, n_samples=2000)
     read = []
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "corr_pipeline.defs.inbox.looking.read_input", lambda *both: read.append(both) or read_input(*both)
-        )
+        patch.setattr(automation, "read_input", lambda item: read.append(item) or read_input(item))
         assert inbox_sizes() == set()
         assert daemon.run().success
         assert inbox_sizes() == {30} and not daemon.fires()
@@ -226,7 +223,7 @@ def test_an_outage_is_not_blamed_on_the_file_and_is_waited_out(trained, daemon, 
         assert not run.success and not run.get_asset_check_evaluations()
         assert result(trained, "b.csv").shape == (5, 5)
     assert not daemon.fires() and "a store was down or full" in daemon.outcome.skip_message
-    monkeypatch.setattr(retries, "FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(automation, "FIRST_PAUSE_SECONDS", 0)
     (trained / "data/cleaned/a.csv.parquet").mkdir()  # now the result cannot be written
     assert not daemon.run().success
     (trained / "data/cleaned/a.csv.parquet").rmdir()

@@ -10,13 +10,13 @@ import corr_pipeline as cp
 from corr_pipeline.cli import main
 from corr_pipeline.definitions import defs
 from corr_pipeline.defs.assets.cleaned import cleaned_correlations
+from corr_pipeline.defs.automation import reference_schedule
 from corr_pipeline.defs.instance import open_instance
-from corr_pipeline.defs.tuning import reference_schedule
 from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.connection import connect
-from corr_pipeline.tracking.gate.judge import judge
+from corr_pipeline.tracking.gate.judge import Rivals, judge
 from corr_pipeline.tracking.resolve import load_model
 from corr_pipeline_tests.pipeline_support import ROOT, champion, configure, enter, tiny, with_pair_heads
 
@@ -73,7 +73,8 @@ def test_a_network_that_really_learns_is_promoted_served_and_kept_until_better_w
     assert not enter(good).promoted and champion(NAME) == 2
     tuned = load_model(f"models:/{NAME}/2", 12)[0]
     thorough = tiny(test_populations=400)  # enough cases for its lead on simulated data to be clear
-    assert judge(good, thorough, tuned, "version 2").reason == "lacks the tuning on reference data of version 2"
+    verdict = judge(good, thorough, Rivals.of(good, tuned, "version 2"))
+    assert verdict.reason == "lacks the tuning on reference data of version 2"
     ship(with_pair_heads(good, -1))
     assert load_model("registry", 12)[0].checksum() == tuned.checksum()
 

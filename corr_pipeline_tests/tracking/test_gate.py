@@ -9,11 +9,9 @@ from corr_pipeline.cli import main
 from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking.gate import review
-from corr_pipeline.tracking.gate.judge import judge
-from corr_pipeline.tracking.gate.matrices import spoils_matrices
+from corr_pipeline.tracking.gate.judge import Rivals, judge, spoils_matrices
 from corr_pipeline.tracking.gate.safeguards import safeguards
 from corr_pipeline.tracking.gate.samples import draw_spectra
-from corr_pipeline.tracking.gate.verdict import Rivals
 from corr_pipeline_tests.benchmark.study import with_any_intervals
 from corr_pipeline_tests.pipeline_support import champion, crown, enter, scaled, tiny, with_pair_heads, write_returns
 
@@ -43,7 +41,7 @@ def test_the_universal_network_must_beat_the_shipped_weights():
 
 @pytest.mark.parametrize(("seed", "size"), list(enumerate([1e-4, 1e-2])))
 def test_a_perturbed_champion_loses(seed, size):
-    verdict = judge(perturbed(GOOD, size, seed), tiny(), GOOD)
+    verdict = judge(perturbed(GOOD, size, seed), tiny(), Rivals.of(GOOD, GOOD))
     assert not verdict.promoted and verdict.scores["champion_gain_low"] < 0.005 * verdict.scores["champion"]
 
 

@@ -10,8 +10,7 @@ from corr_pipeline.experiment.reference.storage import reference_file, store_ref
 from corr_pipeline.experiment.reference.tables import Reference, Table
 from corr_pipeline.experiment.reference.windows import split_reference
 from corr_pipeline.losses import gaussian_loss
-from corr_pipeline.tracking.gate.average_oracle import AverageOracle
-from corr_pipeline.tracking.gate.held_out import judge_on_reference
+from corr_pipeline.tracking.gate.held_out import AverageOracle, judge_on_reference
 from corr_pipeline.tracking.resolve import load_model
 from corr_pipeline_tests.pipeline_support import crown, enter, scaled, with_pair_heads
 

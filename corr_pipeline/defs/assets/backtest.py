@@ -1,23 +1,24 @@
 """The backtest of a user's own panel."""
 
-import hashlib
-
 import dagster as dg
 from pydantic import Field
 
+from corr_pipeline.api import resolve_model
 from corr_pipeline.defs import metadata
+from corr_pipeline.defs.inbox.cleaning import file_digest
 from corr_pipeline.defs.instance import claim
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import data_root, home
 from corr_pipeline.experiment.location import Location
+from corr_pipeline.finance.backtest.walk import backtest
+from corr_pipeline.reports.advice import without_folders
+from corr_pipeline.tables import load
 
 
 class BacktestConfig(dg.Config):
     """The options of ``corr-pipeline backtest``."""
 
-    file: str | None = Field(
-        default=None, description="Prices or returns, relative to the state folder. Without it, no run."
-    )
+    file: str | None = Field(default=None, description="Prices or returns, from the state folder. Without it, no run.")
     kind: str = Field(default="auto", description="auto, prices or returns.")
     window: int = Field(default=250, description="Rows behind each estimate.")
     hold: int = Field(default=21, description="Rows for which each portfolio is held.")
@@ -36,11 +37,7 @@ def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -
     if config.file is None:
         return dg.MaterializeResult(metadata={"status": "Nothing was run: set `file` in this asset's config."})
 
-    from corr_pipeline.api import resolve_model
     from corr_pipeline.finance.backtest.page import backtest_page
-    from corr_pipeline.finance.backtest.walk import backtest
-    from corr_pipeline.reports.advice import without_folders
-    from corr_pipeline.tables import load
     from corr_pipeline.tracking.connection import connect
     from corr_pipeline.tracking.runs import tracked_run
 
@@ -51,29 +48,22 @@ def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -
         raise CorrPipelineError(f"{file} holds a matrix. A backtest needs prices or returns, a row for each date.")
     n_series = loaded.table.shape[1]
     weights, notes = resolve_model(config.model, min(n_series, config.max_assets or n_series))
-    with file.open("rb") as contents:
-        params = {**config.model_dump(), "file_sha256": hashlib.file_digest(contents, "sha256").hexdigest()}
-    with (
-        connect() as client,
-        tracked_run(client, "market-backtest", params, {"dagster_run": context.run.run_id}) as run,
-    ):
+    params, tags = {**config.model_dump(), "file_sha256": file_digest(file)}, {"dagster_run": context.run.run_id}
+    about = "A backtest of minimum-variance portfolios. Its report is under Artifacts."
+    with connect() as client, tracked_run(client, "market-backtest", params, tags, about) as run:
         settings = config.model_dump(exclude={"file", "kind", "model"})
         result = backtest(loaded.table, weights=weights, **settings)
         result.notes[:] = dict.fromkeys([without_folders(loaded.summary), *loaded.notes, *notes, *result.notes])
-        files = {"backtest.html": backtest_page(result, file.name).encode(), "backtest.json": result.to_json().encode()}
-        run.describe("A backtest of minimum-variance portfolios. Its report is under Artifacts.")
-        run.log_files(files)
-        run.log_metrics(
-            {
-                f"{row['method']}/{row['measure']}{'' if part == 'value' else f'_{part}'}": row[part]
-                for row in result.table.to_dict("records")
-                for part in ("value", "difference", "low", "high")
-            }
-            | {f"{row.method}/bias_{row.portfolio}": row.value for row in result.bias.itertuples()}
-        )
+        files = {"backtest.html": backtest_page(result, file.name), "backtest.json": result.to_json()}
+        for name, text in files.items():
+            run.log_text(name, text)
+        ends = {"value": "", "difference": "_difference", "low": "_low", "high": "_high"}
+        rows = result.table.to_dict("records")
+        run.log_metrics({f"{row['method']}/{row['measure']}{ends[part]}": row[part] for row in rows for part in ends})
+        run.log_metrics({f"{row.method}/bias_{row.portfolio}": row.value for row in result.bias.itertuples()})
     folder = Location.from_url(data_root()) / "backtests" / file.name
-    for name, data in files.items():
-        (folder / name).write_bytes(data)
+    for name, text in files.items():
+        (folder / name).write_bytes(text.encode())
     volatility = result.table[result.table.measure == "volatility"].dropna(subset="value")
     return dg.MaterializeResult(
         metadata={

@@ -4,13 +4,17 @@ from typing import Any
 
 import dagster as dg
 
-from corr_pipeline.defs import descriptions, metadata
-from corr_pipeline.defs.inbox.cleaning import clean_inbox_files, output_folder
-from corr_pipeline.defs.inbox.ledger import Entry, newest_first
-from corr_pipeline.defs.instance import claim
-from corr_pipeline.defs.retries import noting_outage
+from corr_pipeline.defs import metadata
+from corr_pipeline.defs.inbox.cleaning import Entry, clean_inbox_files, output_folder
+from corr_pipeline.defs.inbox.inputs import signature
+from corr_pipeline.defs.instance import claim, noting_outage
 from corr_pipeline.experiment.home import inbox
 
+INBOX = (
+    f"Drop files of prices, returns or other observations into `{inbox()}`. A folder there is a cohort, with a file "
+    "for each subject. If no model has been trained for that number of series, `retraining_schedule` starts a "
+    "training, and the shipped weights serve meanwhile."
+)
 _FILES_SHOWN = 25  # with rows of their own; the entry "files" lists them all
 _CHECKS = {
     "files_are_usable": "Every file could be cleaned.",
@@ -20,13 +24,11 @@ _CHECKS = {
 
 @dg.asset(
     description="A cleaned matrix and a report for each file or folder in the inbox, made with the best registered "
-    f"model for its N. {descriptions.INBOX}",
+    f"model for its N. {INBOX}",
     group_name="markets",
     kinds={"parquet"},
     deps=["universal_dae_model", "matrix_dae_model"],
-    check_specs=[
-        dg.AssetCheckSpec(name, asset="cleaned_correlations", description=text) for name, text in _CHECKS.items()
-    ],
+    check_specs=metadata.check_specs("cleaned_correlations", _CHECKS),
 )
 def cleaned_correlations(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     claim(context.instance, context.run)
@@ -36,12 +38,10 @@ def cleaned_correlations(context: dg.AssetExecutionContext) -> dg.MaterializeRes
     faults = [f"{name}: {entry.fault}" for name, entry in entries.items() if entry.fault]
     faults += [f"{name}/{file}: {why}" for name in cleaned for file, why in cleaned[name].get("left_out", {}).items()]
     warnings = [f"{name}: {text}" for name in cleaned for text in cleaned[name].get("warnings", ())]
-    shown: dict[str, Any] = {}
-    for name in newest_first(entries)[:_FILES_SHOWN]:
-        shown |= {f"{name}: {label}": value for label, value in _rows(entries[name]).items()}
+    newest = sorted(entries, key=lambda name: -signature(inbox() / name)[1])[:_FILES_SHOWN]
     return dg.MaterializeResult(
         metadata={
-            **shown,
+            **{f"{name}: {label}": value for name in newest for label, value in _rows(entries[name]).items()},
             "n_files": len(cleaned),
             "n_failed": len(faults),
             "inbox": dg.MetadataValue.path(inbox()),
@@ -64,3 +64,7 @@ def _rows(entry: Entry) -> dict[str, Any]:
     if "report" in summary:  # an earlier release made none
         rows["report"] = dg.MetadataValue.url(ui_page(summary["report"]))
     return rows | {f"warning {number}": text for number, text in enumerate(summary.get("warnings", ()), 1)}
+
+
+_JOB = f"Clean the inbox's new and changed files. `inbox_sensor` starts this by itself. {INBOX}"
+clean_inbox = dg.define_asset_job("clean_inbox", [cleaned_correlations], description=_JOB)

@@ -1,144 +1,126 @@
-"""The four models, and the report that compares them."""
+"""The four models, the reference data that one may be tuned on, and the report that compares them."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import dagster as dg
 import pyarrow as pa
 
 from corr_pipeline.benchmark.difficult import KINDS
 from corr_pipeline.defs import metadata
-from corr_pipeline.defs.assets.reference import reference_data
 from corr_pipeline.defs.assets.simulation import population_matrices, sample_spectra
+from corr_pipeline.defs.instance import claim
 from corr_pipeline.defs.resources import ExperimentResource, ReferenceResource
 from corr_pipeline.experiment.config import DESCRIPTIONS
+from corr_pipeline.experiment.reference.storage import SCHEMA, store_reference
+from corr_pipeline.experiment.reference.tables import read_reference
 from corr_pipeline.experiment.workers import one_thread
 
 if TYPE_CHECKING:
-    from corr_pipeline.tracking.gate.verdict import Safeguard
     from corr_pipeline.tracking.publish import Published
 
-_SHIPPED_TOO = "the baselines and shipped weights"
+_NOTES_SHOWN = 50
 _RIVALS = {"shipped": "the shipped weights", "average_oracle": "the Average Oracle", "champion": "the last champion"}
+_HOLDS = "On {}, it is not clearly worse than linear shrinkage, the shipped weights or the champion."
 # The asset check that shows each of the gate's safeguards, and what it says.
-_SAFEGUARDS = {
-    kind: (
-        f"holds_on_{kind.replace(' ', '_')}_data",
-        f"On {description}, it is not clearly worse than linear shrinkage, the shipped weights or the champion.",
-    )
-    for kind, (_, description) in KINDS.items()
-} | {"coverage": ("intervals_cover", "Its intervals hold the truth about as often as they state, on new tables.")}
+_SAFEGUARDS = {kind: (f"holds_on_{kind.replace(' ', '_')}_data", _HOLDS.format(KINDS[kind][1])) for kind in KINDS}
+_SAFEGUARDS["coverage"] = "intervals_cover", "Its intervals hold the truth about as often as they state, on new tables."
 
 
-def _safeguards(kind: str) -> dict[str, tuple[str, str]]:
-    return _SAFEGUARDS if kind in ("universal", "matrix") else {}
-
-
-def _options(kind: str, baseline: str) -> dict[str, Any]:
-    name = f"{kind}_dae_model"
-    return {
-        "name": name,
-        "description": f"{DESCRIPTIONS[kind]} Registered in MLflow as `{kind}-dae-nN`, with its size in place of N.",
-        "group_name": "models",
-        "kinds": {"pytorch", "mlflow"},
-        "check_specs": [
-            dg.AssetCheckSpec("is_finite", asset=name, description="Its weights and losses are finite.", blocking=True),
-            dg.AssetCheckSpec("beats_baseline", asset=name, description=f"On new samples it clearly beats {baseline}."),
-            *(dg.AssetCheckSpec(check, asset=name, description=text) for check, text in _safeguards(kind).values()),
-        ],
-    }
-
-
-def _materialized(result: "Published") -> dg.MaterializeResult:
-    from corr_pipeline.defs.figures import loss_curves
-
-    verdict = result.verdict
+@dg.asset(group_name="reference", kinds={"parquet"}, metadata=metadata.columns(SCHEMA))
+def reference_data(context: dg.AssetExecutionContext, reference: ReferenceResource) -> dg.MaterializeResult:
+    """Optional: your own tables, for tuning the pair network, in a Parquet file that is named by its checksum."""
+    if (tuning := reference.resolve()) is None:
+        return dg.MaterializeResult(metadata={"status": "Nothing was stored: set `files` in the `reference` resource."})
+    claim(context.instance, context.run)
+    data = read_reference(tuning)
     return dg.MaterializeResult(
+        data_version=dg.DataVersion(data.checksum),
         metadata={
-            "model": result.version.uri,
-            "champion": verdict.promoted,
-            "verdict": verdict.reason,
-            **({"findings": _gains(result)} if result.splits and verdict.scores else {}),
-            "mlflow_run": dg.MetadataValue.url(result.run.url()),
-            "weights": metadata.path(result.file),
-            "n_weights": sum(tensor.size for tensor in result.trained.weights.tensors.values()),
-            **{f"test_{measure}": value for measure, value in result.scores.items()},
-            "plot": metadata.plot(loss_curves(result.trained.history)),
+            "file": metadata.path(store_reference(data, tuning)),
+            "checksum": data.checksum,
+            "n_tables": len(data.tables),
+            "n_rows": data.n_rows,
+            "n_features": data.n_features,
+            "notes": dg.MetadataValue.json(data.notes[:_NOTES_SHOWN]),
         },
-        check_results=[
-            metadata.check("is_finite", [] if verdict.scores else ["Training diverged; the champion is unchanged."]),
-            dg.AssetCheckResult(
-                check_name="beats_baseline",
-                passed=verdict.beats_baseline,
-                severity=dg.AssetCheckSeverity.WARN,  # the report should still say how it lost
-                metadata={f"{verdict.measure}_{who}": loss for who, loss in verdict.scores.items()},
-            ),
-            *(
-                _safeguard_check(check, verdict.safeguards.get(subject))
-                for subject, (check, _) in _safeguards(result.trained.weights.kind).items()
-            ),
-        ],
     )
 
 
-def _safeguard_check(name: str, found: "Safeguard | None") -> dg.AssetCheckResult:
-    faults = found.faults if found else ["is not finite"]
-    return dg.AssetCheckResult(
-        check_name=name,
-        passed=not faults,
-        description=" ".join(f"It {fault}." for fault in faults) or None,
-        severity=dg.AssetCheckSeverity.WARN,  # the gate has already refused it
-        metadata={figure: round(value, 3) for figure, value in found.figures.items()} if found else {},
+def _model(kind: str, baseline: str, deps: list[dg.AssetsDefinition]) -> dg.AssetsDefinition:
+    name, safeguards = f"{kind}_dae_model", _SAFEGUARDS if kind in ("universal", "matrix") else {}
+    reported = {"beats_baseline": f"On new samples it clearly beats {baseline}.", **dict(safeguards.values())}
+
+    @dg.asset(
+        name=name,
+        description=f"{DESCRIPTIONS[kind]} Registered in MLflow as `{kind}-dae-nN`, with its size in place of N.",
+        deps=deps,
+        group_name="models",
+        kinds={"pytorch", "mlflow"},
+        check_specs=metadata.check_specs(name, {"is_finite": "Its weights and losses are finite."}, blocking=True)
+        + metadata.check_specs(name, reported),
     )
-
-
-def _gains(result: "Published") -> str:
-    """Say what a tuning on reference data gained over each rival."""
-    from corr_pipeline.tracking.gate.decision import CONFIDENCE
-
-    splits, scores = result.splits, result.verdict.scores
-    assert splits
-    lines = [
-        f"Gain in held-out log-likelihood per row and series, with its {CONFIDENCE:.0%} interval, on windows of "
-        f"{splits.window} rows from the last {'tables' if splits.by == 'table' else 'rows'} of the reference data:"
-    ]
-    for role, name in (_RIVALS | {"baseline": "the best baseline"}).items():
-        if role in scores:
-            gain, low, high = (scores[f"{role}_gain{end}"] for end in ("", "_low", "_high"))
-            lines.append(f"  over {name}: {gain:+.4f} ({low:+.4f} to {high:+.4f})")
-    return "\n".join(lines)
-
-
-def _eigenvalue_model(kind: str, baseline: str) -> dg.AssetsDefinition:
-    @dg.asset(deps=[sample_spectra], **_options(kind, baseline))
-    def model(context: dg.AssetExecutionContext, experiment: ExperimentResource) -> dg.MaterializeResult:
+    def model(
+        context: dg.AssetExecutionContext, experiment: ExperimentResource, reference: ReferenceResource
+    ) -> dg.MaterializeResult:
+        from corr_pipeline.defs.figures import loss_curves
         from corr_pipeline.tracking.publish import train_and_register
 
-        return _materialized(train_and_register(kind, experiment.store(), {"dagster_run": context.run.run_id}))
+        tuning = reference.resolve() if kind == "matrix" else None
+        result = train_and_register(kind, experiment.store(), {"dagster_run": context.run.run_id}, tuning)
+        return dg.MaterializeResult(
+            metadata={
+                "model": result.version.uri,
+                "champion": result.verdict.promoted,
+                "verdict": result.verdict.reason,
+                **({"findings": "\n".join(_gains(result))} if tuning and result.verdict.scores else {}),
+                "mlflow_run": dg.MetadataValue.url(result.run.url()),
+                "weights": metadata.path(result.file),
+                "n_weights": sum(tensor.size for tensor in result.trained.weights.tensors.values()),
+                **{f"test_{measure}": value for measure, value in result.scores.items()},
+                "plot": metadata.plot(loss_curves(result.trained.history)),
+            },
+            check_results=list(_checks(result, safeguards)),
+        )
 
     return model
 
 
-@dg.asset(
-    deps=[population_matrices, "universal_dae_model", reference_data],
-    **_options("matrix", _SHIPPED_TOO),
-)
-def matrix_dae_model(
-    context: dg.AssetExecutionContext, experiment: ExperimentResource, reference: ReferenceResource
-) -> dg.MaterializeResult:
-    from corr_pipeline.tracking.publish import train_and_register, tune_and_register
+def _checks(result: "Published", safeguards: dict[str, tuple[str, str]]) -> Iterator[dg.AssetCheckResult]:
+    """A loser only gets warnings. The gate has already refused it, and the report should still say how it lost."""
+    verdict, warning = result.verdict, partial(dg.AssetCheckResult, severity=dg.AssetCheckSeverity.WARN)
+    yield metadata.check("is_finite", [] if verdict.scores else ["Training diverged; the champion is unchanged."])
+    scores = {f"{verdict.measure}_{who}": loss for who, loss in verdict.scores.items()}
+    yield warning(check_name="beats_baseline", passed=verdict.beats_baseline, metadata=scores)
+    for subject, (name, _) in safeguards.items():
+        found = verdict.safeguards.get(subject)
+        faults = " ".join(f"It {fault}." for fault in (found.faults if found else ["is not finite"])) or None
+        figures = {figure: round(value, 3) for figure, value in found.figures.items()} if found else {}
+        yield warning(check_name=name, passed=not faults, description=faults, metadata=figures)
 
-    store, tuning, tags = experiment.store(), reference.resolve(), {"dagster_run": context.run.run_id}
-    return _materialized(
-        tune_and_register(store, tuning, tags) if tuning else train_and_register("matrix", store, tags)
+
+def _gains(result: "Published") -> Iterator[str]:
+    """Say what a tuning on reference data gained over each rival."""
+    from corr_pipeline.tracking.gate.decision import CONFIDENCE
+
+    splits = result.splits
+    assert splits
+    yield (
+        f"Gain in held-out log-likelihood per row and series, with its {CONFIDENCE:.0%} interval, on windows of "
+        f"{splits.window} rows from the last {'tables' if splits.by == 'table' else 'rows'} of the reference data:"
     )
+    for role, name in (_RIVALS | {"baseline": "the best baseline"}).items():
+        if met := result.verdict.comparisons.get(role):
+            yield f"  over {name}: {met.gain:+.4f} ({met.low:+.4f} to {met.high:+.4f})"
 
 
-MODELS = [
-    _eigenvalue_model("adjusted", "the best baseline"),
-    _eigenvalue_model("plain", "the best baseline at that T"),
-    _eigenvalue_model("universal", _SHIPPED_TOO),
-    matrix_dae_model,
-]
+_SHIPPED_TOO = "the baselines and shipped weights"
+adjusted_dae_model = _model("adjusted", "the best baseline", [sample_spectra])
+plain_dae_model = _model("plain", "the best baseline at that T", [sample_spectra])
+universal_dae_model = _model("universal", _SHIPPED_TOO, [sample_spectra])
+matrix_dae_model = _model("matrix", _SHIPPED_TOO, [population_matrices, universal_dae_model, reference_data])
+MODELS = [adjusted_dae_model, plain_dae_model, universal_dae_model, matrix_dae_model]
 
 
 @dg.asset(deps=MODELS, group_name="models", kinds={"parquet", "mlflow"})
@@ -158,13 +140,12 @@ def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentRe
     store.write_benchmark(pa.Table.from_pandas(result.table, preserve_index=False), page)
     found = "\n".join(f"- {sentence}" for sentence in [*findings(result), *against_rie(result)])
     name, tags = f"benchmark-n{store.experiment.n_features}", {"dagster_run": context.run.run_id}
-    with connect() as client, tracked_run(client, name, parameters(store.experiment), tags) as run:
-        run.describe(f"The benchmark's report is under Artifacts. Its findings:\n\n{found}")
-        run.log_files({store.report.name: page.encode()})
+    about = f"The benchmark's report is under Artifacts. Its findings:\n\n{found}"
+    with connect() as client, tracked_run(client, name, parameters(store.experiment), tags, about) as run:
+        run.log_text(store.report.name, page)
     return dg.MaterializeResult(
         metadata={
             "findings": dg.MetadataValue.md(found),
-            # A browser follows no link from a served page to a local file, so MLflow serves the report.
             "report": dg.MetadataValue.url(run.url(store.report.name)),
             "report_file": metadata.path(store.report),
             "table": metadata.path(store.benchmark),

@@ -1,8 +1,9 @@
 """The simulated data: specs, then matrices by family, then samples by T."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 import dagster as dg
 import pyarrow as pa
@@ -18,27 +19,24 @@ from corr_pipeline.experiment.store import Store
 from corr_pipeline.experiment.validity import faulty_matrices, faulty_spectra, leaked_populations
 from corr_pipeline.simulation.families import FAMILIES
 
-BY_FAMILY = dg.StaticPartitionsDefinition(list(FAMILIES))
-BY_N_SAMPLES = dg.StaticPartitionsDefinition([str(n_samples) for n_samples in T_GRID])
 _SPECTRA_SHOWN = 12
 
 warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
 
 
-def _options(name: str, schema: pa.Schema, checks: Mapping[str, str]) -> dict:
-    return {
-        "group_name": "simulation",
-        "kinds": {"parquet"},
-        "metadata": {"dagster/column_schema": metadata.columns(schema)},
+def _simulated(name: str, schema: pa.Schema, checks: Mapping[str, str], **options: Any) -> Callable:
+    return dg.asset(
+        group_name="simulation",
+        kinds={"parquet"},
+        metadata=metadata.columns(schema),
         # One run fills a whole range of partitions, and the command line asks this even of an asset that has none.
-        "backfill_policy": dg.BackfillPolicy.single_run(),
-        "check_specs": [
-            dg.AssetCheckSpec(check, asset=name, description=text, blocking=True) for check, text in checks.items()
-        ],
-    }
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        check_specs=metadata.check_specs(name, checks, blocking=True),
+        **options,
+    )
 
 
-@dg.asset(**_options("spectrum_specs", SPEC_SCHEMA, {"spectra_are_valid": "Each spectrum is positive, of mean one."}))
+@_simulated("spectrum_specs", SPEC_SCHEMA, {"spectra_are_valid": "Each spectrum is positive, of mean one."})
 def spectrum_specs(experiment: ExperimentResource) -> dg.MaterializeResult:
     """A row for each population: its family, size and split, and its spectrum if the family is given one."""
     store = experiment.store()
@@ -49,14 +47,12 @@ def spectrum_specs(experiment: ExperimentResource) -> dg.MaterializeResult:
     )
 
 
-@dg.asset(
-    partitions_def=BY_FAMILY,
+@_simulated(
+    "population_matrices",
+    POPULATION_SCHEMA,
+    {"matrices_are_valid": "Each is a positive definite correlation matrix, with the spectrum stored beside it."},
+    partitions_def=dg.StaticPartitionsDefinition(list(FAMILIES)),
     deps=[spectrum_specs],
-    **_options(
-        "population_matrices",
-        POPULATION_SCHEMA,
-        {"matrices_are_valid": "Each is a positive definite correlation matrix, with the spectrum stored beside it."},
-    ),
 )
 def population_matrices(
     context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
@@ -72,17 +68,15 @@ def population_matrices(
     )
 
 
-@dg.asset(
-    partitions_def=BY_N_SAMPLES,
+@_simulated(
+    "sample_spectra",
+    SAMPLE_SCHEMA,
+    {
+        "samples_are_valid": "The sample eigenvalues and the spectrum are non-negative, of mean one.",
+        "split_is_by_population": "Every row of a population is in the split that its spec names, and no other.",
+    },
+    partitions_def=dg.StaticPartitionsDefinition([str(n_samples) for n_samples in T_GRID]),
     deps=[dg.AssetDep(population_matrices, partition_mapping=dg.AllPartitionMapping())],
-    **_options(
-        "sample_spectra",
-        SAMPLE_SCHEMA,
-        {
-            "samples_are_valid": "The sample eigenvalues and the spectrum are non-negative, of mean one.",
-            "split_is_by_population": "Every row of a population is in the split that its spec names, and no other.",
-        },
-    ),
 )
 def sample_spectra(
     context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
@@ -124,11 +118,10 @@ def _describe(
 ) -> list[Partition]:
     """Give each partition of the run its own metadata. Returns those that have a file."""
     by_key = {partition.key: partition for partition in planned}
-    keys = list(context.partition_keys)
-    for key in keys:
+    for key in context.partition_keys:
         details = _file(by_key[key], written) if key in by_key else {"n_rows": 0, "status": "not needed"}
         context.add_asset_metadata(details, partition_key=key)
-    return [by_key[key] for key in keys if key in by_key]
+    return [by_key[key] for key in context.partition_keys if key in by_key]
 
 
 def _summary(store: Store, partitions: Sequence[Partition], column: str) -> dict:

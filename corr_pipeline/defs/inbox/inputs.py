@@ -1,20 +1,77 @@
-"""What the inbox may hold: a file, or a folder of files, which is a cohort. Each is read first, and cleaned later."""
+"""What the inbox holds: files, and folders of files, which are cohorts. Each is listed, then read, then cleaned."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+import hashlib
+import inspect
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from statistics import mode
+from typing import Any
 
 import numpy as np
 
+from corr_pipeline.api import clean, clean_matrix, clean_matrix_quietly, clean_quietly, usable_panel
+from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaning.inputs.matrix import check_matrix
 from corr_pipeline.cleaning.notes import Caution, Notes
-from corr_pipeline.defs.inbox.ledger import members
-from corr_pipeline.defs.inbox.options import InboxOptions, taken_by
+from corr_pipeline.defs.settings import Options, inbox_options
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.estimators.weights import Weights, shipped_weights
+from corr_pipeline.experiment.home import data_root, inbox
+from corr_pipeline.groups import clean_groups_quietly
+from corr_pipeline.tables import Loaded, load, read_table
 
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
+_IN_TRANSIT = (".tmp", ".part", ".crdownload")
+
+
+class Item:
+    """A file, or a folder whose files are its ``members``, as it was when the inbox was listed. It is not opened.
+
+    Its ``options`` are those of each pattern that any of its ``names`` matches, and a later pattern overrides. Its
+    ``fingerprint`` changes with its files, their permissions, their options, the shipped weights and the data root.
+    """
+
+    def __init__(self, path: Path, patterns: list[tuple[str, Options]], *names: str) -> None:
+        self.path, self.name = path, path.name
+        matching = (options for pattern, options in patterns if any(fnmatchcase(name, pattern) for name in names))
+        self.options = {option: value for options in matching for option, value in options.items()}
+        self.members = [Item(file, patterns, *names, f"{path.name}/{file.name}") for file in _members(path)]
+        parts = [path.name, signature(path), self.options, shipped_weights().checksum(), data_root()]
+        self.fingerprint: str = short_hash(parts + [member.fingerprint for member in self.members])
+
+
+def short_hash(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def items() -> list[Item]:
+    patterns = inbox_options()
+    return [Item(path, patterns, path.name) for path in paths()]
+
+
+def paths() -> list[Path]:
+    """Return the inbox's files, and its folders that hold any."""
+    return [path for path in _visible(inbox()) if path.is_file() or _members(path)]
+
+
+def _members(folder: Path) -> list[Path]:
+    return [path for path in _visible(folder) if path.is_file()]
+
+
+def _visible(folder: Path) -> list[Path]:
+    """Leave out hidden names, spreadsheets' lock files and unfinished downloads."""
+    found = sorted(folder.glob("*"))
+    return [path for path in found if not path.name.startswith((".", "~$")) and path.suffix not in _IN_TRANSIT]
+
+
+def signature(path: Path) -> tuple[int, ...]:
+    with suppress(FileNotFoundError):  # it was taken away a moment ago
+        status = path.stat()
+        return status.st_mtime_ns, status.st_ctime_ns, status.st_size
+    return 0, 0, 0
 
 
 @dataclass(frozen=True)
@@ -24,22 +81,18 @@ class Result:
     A cohort also has the matrices of its ``members``, and the reason for each file that was ``left_out``, by name.
     """
 
-    cleaned: "Cleaned"
+    cleaned: Cleaned
     page: str
-    members: dict[str, "Cleaned"]
-    left_out: dict[str, str]
+    members: dict[str, Cleaned] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
 
 
 class File:
     """A table of prices or observations, or a matrix. ``n_features`` is the number of series that cleaning keeps."""
 
-    def __init__(self, path: Path, options: dict[str, Any]) -> None:
-        from corr_pipeline.api import usable_panel
-        from corr_pipeline.cleaning.inputs.matrix import check_matrix
-        from corr_pipeline.tables import load, read_table
-
-        self.name, self.options = path.name, options
-        self.loaded = loaded = load(path, **taken_by(load, options), **taken_by(read_table, options))
+    def __init__(self, item: Item) -> None:
+        self.item, options = item, item.options
+        self.loaded = loaded = load(item.path, **_taken_by(load, options), **_taken_by(read_table, options))
         if loaded.kind != "matrix":
             used = {name: options[name] for name in ("forecast", "half_life") if name in options}
             self.n_features = len(usable_panel(loaded.table, Notes(), **used).unit)
@@ -50,31 +103,28 @@ class File:
 
     def clean(self, weights: Weights | None, remarks: list[str]) -> Result:
         """Clean it as the command would. ``remarks`` go among the notes."""
-        from corr_pipeline.api import clean, clean_quietly
         from corr_pipeline.reports.cleaning import cleaning_page
 
-        loaded, taken = self.loaded, taken_by(clean, self.options)
+        loaded = self.loaded
         notes = [f"{loaded.summary}.", *loaded.notes, *remarks]
         if loaded.kind == "matrix":
-            cleaned = self._clean_matrix(weights, taken, notes)
+            cleaned = self._clean_matrix(weights, notes)
         else:
-            cleaned = clean_quietly(loaded.table, model=weights, **_mending(taken, loaded.kind == "prices"))
+            cleaned = clean_quietly(loaded.table, model=weights, **_for_clean(self.item.options, loaded))
         _ = cleaned.stages  # the later stages run on first use, and may add notes
         cleaned = replace(cleaned, notes=list(dict.fromkeys([*notes, *cleaned.notes])))
-        return Result(cleaned, cleaning_page(cleaned, self.name), {}, {})
+        return Result(cleaned, cleaning_page(cleaned, self.item.name))
 
-    def _clean_matrix(self, weights: Weights | None, asked: dict[str, Any], notes: list[str]) -> "Cleaned":
-        from corr_pipeline.api import clean_matrix, clean_matrix_quietly
-
-        loaded, table, taken = self.loaded, self.loaded.table, taken_by(clean_matrix, self.options)
-        if unused := [name for name, value in asked.items() if value and name not in (*taken, "mend_prices")]:
-            raise CorrPipelineError(
-                f"It holds a matrix, and {unused[0]} needs observations. Turn that off for this file."
-            )
+    def _clean_matrix(self, weights: Weights | None, notes: list[str]) -> Cleaned:
+        loaded, table, options = self.loaded, self.loaded.table, self.item.options
+        taken = _taken_by(clean_matrix, options)
+        for name, value in _taken_by(clean, options).items():
+            if value and name not in (*taken, "mend_prices"):
+                raise CorrPipelineError(f"It holds a matrix, and {name} needs observations. Turn it off for this file.")
         if taken.get("n_samples") is None:
             taken["n_samples"] = loaded.n_samples
             notes.append(f"Took the file's count of {loaded.n_samples:,} observations; n_samples overrides it.")
-        if self.options.get("covariance") and loaded.deviations is not None and np.isin(np.diag(table), (0, 1)).all():
+        if options.get("covariance") and loaded.deviations is not None and np.isin(np.diag(table), (0, 1)).all():
             table = table * np.outer(loaded.deviations, loaded.deviations)
             notes.append("Scaled the correlations by the file's standard deviations.")
         return clean_matrix_quietly(table, model=weights, **taken)
@@ -83,34 +133,28 @@ class File:
 class Cohort:
     """A folder with a file of observations for each subject. ``n_features`` is the commonest among them."""
 
-    def __init__(self, path: Path, options: InboxOptions) -> None:
-        self.name, self.options = path.name, options.for_file(path.name)
-        self.files: dict[str, File] = {}
-        self.left_out: dict[str, str] = {}
-        if self.options.get("forecast"):
+    def __init__(self, item: Item) -> None:
+        if item.options.get("forecast"):
             raise CorrPipelineError("A folder is a cohort, which has no forecast. Turn that off for this folder.")
-        for member in members(path):
+        self.item, self.loaded, self.left_out, sizes = item, {}, {}, []
+        for member in item.members:
             try:
-                file = File(member, options.for_file(path.name, f"{path.name}/{member.name}"))
-                if file.loaded.kind == "matrix":
+                if (file := File(member)).loaded.kind == "matrix":
                     raise CorrPipelineError("It holds a matrix, and a cohort needs observations.")
-                self.files[member.name] = file
+                self.loaded[member.name] = file.loaded
+                sizes.append(file.n_features)
             except (CorrPipelineError, OSError) as error:
                 self.left_out[member.name] = str(error)
-        if not self.files:
+        if not sizes:
             raise CorrPipelineError(f"None of its files can be read. {next(iter(self.left_out.values()), '')}")
-        ((self.n_features, _),) = Counter(file.n_features for file in self.files.values()).most_common(1)
+        self.n_features = mode(sizes)
 
     def clean(self, weights: Weights | None, remarks: list[str]) -> Result:
-        from corr_pipeline.api import clean
-        from corr_pipeline.groups import clean_groups_quietly
         from corr_pipeline.groups.report import groups_page
 
-        loaded = {name: file.loaded for name, file in self.files.items()}
-        taken = {name: value for name, value in taken_by(clean, self.options).items() if value is not None}
-        taken.pop("forecast", None)
-        taken = _mending(taken, all(each.kind == "prices" for each in loaded.values()))
-        groups = clean_groups_quietly({name: each.table for name, each in loaded.items()}, model=weights, **taken)
+        loaded, options = self.loaded, _for_clean(self.item.options, *self.loaded.values())
+        options = {name: value for name, value in options.items() if value is not None and name != "forecast"}
+        groups = clean_groups_quietly({name: each.table for name, each in loaded.items()}, model=weights, **options)
         groups.notes.extend(Caution(f"Left out {name}: {fault}") for name, fault in self.left_out.items())
         for name, each in loaded.items():
             groups.notes.extend(Caution(f"{name}: {note}", note.remedy) for note in Notes(each.notes).warnings)
@@ -120,13 +164,19 @@ class Cohort:
             for name, each in groups.items()
         }
         common = replace(groups.common, notes=groups.notes)
-        return Result(common, groups_page(groups, self.name), cleaned, self.left_out | groups.dropped)
+        return Result(common, groups_page(groups, self.item.name), cleaned, self.left_out | groups.dropped)
 
 
-def read_input(path: Path, options: InboxOptions) -> File | Cohort:
-    return Cohort(path, options) if path.is_dir() else File(path, options.for_file(path.name))
+def read_input(item: Item) -> File | Cohort:
+    return Cohort(item) if item.members else File(item)
 
 
-def _mending(options: dict[str, Any], holds_prices: bool) -> dict[str, Any]:
-    """Returns that were taken from a file of prices are market data, whatever they look like."""
-    return options | {"mend_prices": True} if holds_prices and options.get("mend_prices", "auto") == "auto" else options
+def _for_clean(options: Options, *files: Loaded) -> Options:
+    """Returns that were taken from files of prices are market data, whatever they look like."""
+    is_market = options.get("mend_prices", "auto") == "auto" and all(file.kind == "prices" for file in files)
+    return _taken_by(clean, options) | ({"mend_prices": True} if is_market else {})
+
+
+def _taken_by(function: Callable[..., Any], options: Options) -> Options:
+    """Return those options that are parameters of ``function``."""
+    return {name: value for name, value in options.items() if name in inspect.signature(function).parameters}

@@ -5,18 +5,18 @@ from contextlib import suppress
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
-from corr_pipeline.benchmark.losses import paired_losses
-from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.weights import Weights, shipped_weights
 from corr_pipeline.experiment.reference.storage import UnusableReference, load_reference
 from corr_pipeline.experiment.reference.windows import split_reference
 from corr_pipeline.tracking.gate.decision import MARGIN, compare
 from corr_pipeline.tracking.gate.held_out import clearly_better
-from corr_pipeline.tracking.gate.matrices import against_shipped, spoils_matrices
+from corr_pipeline.tracking.gate.judge import Rivals, against_shipped, spoils_matrices
+from corr_pipeline.tracking.gate.losses import eigenvalue_losses
 from corr_pipeline.tracking.gate.samples import draw_spectra
 from corr_pipeline.tracking.registry import Version
 
 SHIPPED_TAG = "shipped"  # the shipped weights that were in use when a version went through the gate
+_BEATEN_BY = "beaten_by_shipped_"
 
 
 def shipped_id() -> str:
@@ -28,7 +28,7 @@ def recorded_review(version: Version) -> bool | None:
     """Return whether this release's shipped weights are known to beat the version, or None if nobody has checked."""
     if version.tags.get(SHIPPED_TAG) == shipped_id():
         return False
-    return {"true": True, "false": False}.get(version.tags.get(_review_tag(), ""))
+    return {"true": True, "false": False}.get(version.tags.get(_BEATEN_BY + shipped_id(), ""))
 
 
 def is_superseded(client: MlflowClient, version: Version, weights: Weights, n_features: int) -> bool:
@@ -40,12 +40,12 @@ def is_superseded(client: MlflowClient, version: Version, weights: Weights, n_fe
     if (known := recorded_review(version)) is not None:
         return known
     try:
-        is_beaten = _is_beaten(weights, n_features)
+        beaten = _is_beaten(weights, n_features)
     except UnusableReference:  # simulations cannot stand in for the user's data, so the question stays open
         return False
     with suppress(MlflowException):  # someone who may only read the registry works the answer out each time
-        client.set_model_version_tag(version.name, str(version.number), _review_tag(), str(is_beaten).lower())
-    return is_beaten
+        client.set_model_version_tag(version.name, str(version.number), _BEATEN_BY + shipped_id(), str(beaten).lower())
+    return beaten
 
 
 def _is_beaten(weights: Weights, n_features: int) -> bool:
@@ -56,14 +56,10 @@ def _is_beaten(weights: Weights, n_features: int) -> bool:
     """
     if tuned := weights.info.get("reference"):
         splits = split_reference(load_reference(tuned["checksum"]), n_features, tuned["window"], tuned["forecast"])
-        return bool(clearly_better({"shipped": shipped_weights()}, weights, splits, splits.forecast))
+        return bool(clearly_better(Rivals.of(weights), weights, splits, splits.forecast))
     if weights.kind == "matrix":
         return against_shipped(weights, n_features).won
-    methods = {"shipped": estimator("dae"), "champion": estimator("dae", weights)}
-    losses, populations = paired_losses(methods, draw_spectra(weights, n_features), "oracle_loss")
+    methods = {"shipped": shipped_weights(), "champion": weights}
+    losses, populations = eigenvalue_losses(methods, draw_spectra(weights, n_features), "oracle_loss")
     shipped = compare(losses["shipped"], losses["champion"], populations)
     return shipped.gain > MARGIN * shipped.rival_loss or spoils_matrices(weights, n_features)
-
-
-def _review_tag() -> str:
-    return f"beaten_by_shipped_{shipped_id()}"

@@ -6,9 +6,10 @@ from corr_pipeline.benchmark.difficult import KINDS, difficult_draws
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.experiment.config import Experiment
 from corr_pipeline.experiment.training_data.intervals import coverage
-from corr_pipeline.tracking.gate.matrices import compare_logs, log_errors, with_pair_network
+from corr_pipeline.tracking.gate.decision import Safeguard, compare
+from corr_pipeline.tracking.gate.judge import Rivals
+from corr_pipeline.tracking.gate.losses import log_errors, mean_logs, with_pair_network
 from corr_pipeline.tracking.gate.samples import seed_of
-from corr_pipeline.tracking.gate.verdict import Rivals, Safeguard
 
 _TOLERANCE = 1.05  # of the challenger's error over a rival's, on one kind of data
 _TOLERANCE_IF_TUNED = 1.25  # against networks alone: tuning trades some accuracy elsewhere for that on the user's data
@@ -30,12 +31,12 @@ def safeguards(weights: Weights, experiment: Experiment, rivals: Rivals) -> dict
     found = {}
     for kind in KINDS:
         draws = difficult_draws(kind, seed_of(weights), experiment.n_features, count)
-        losses = {name: errors.mean(axis=1) for name, errors in log_errors({"linear": None} | networks, draws).items()}
+        losses = mean_logs(log_errors({"linear": None} | networks, draws))
         ours, faults, figures = losses.pop("challenger"), [], {}
         for role, theirs in losses.items():
             tolerance = _TOLERANCE_IF_TUNED if "reference" in weights.info and role != "linear" else _TOLERANCE
             figures[f"over_{role}"] = ratio = float(np.exp(np.mean(ours - theirs)))
-            if compare_logs(theirs, ours, np.log(tolerance)).won:
+            if compare(theirs, ours, scale="log").low > np.log(tolerance):
                 faults.append(f"has {ratio:.2f} times the error of {names[role]} on {kind} data")
         figures["worst"] = worst = float(np.exp(np.max(ours - np.fmax.reduce(list(losses.values())))))
         if worst > _OUTLIER:

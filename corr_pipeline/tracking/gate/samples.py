@@ -5,6 +5,7 @@ the winner. The seed comes from the weights, so judging the same weights again g
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from corr_pipeline.benchmark.draws import Draw, draw_observations
 from corr_pipeline.benchmark.samples import Row, as_cleaned
@@ -17,7 +18,8 @@ from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.draws import log_uniform
 from corr_pipeline.simulation.markets import drifting
 
-_SAMPLES_PER_POPULATION = 2  # a further population narrows the interval more than a further sample of the same one
+# A further population narrows the interval more than a further sample of the same one, so each gives only two.
+_BLANK = Experiment(sizes=(), paper_populations=1, wide_populations=1, market_populations=1, samples_per_population=2)
 _FIRST_SEED = 1 << 60  # far above any seed that a person would give an experiment
 _LARGEST_MATRIX = 400  # series, in a sample for the pair network, which is never trained on more
 
@@ -33,9 +35,8 @@ def draw_spectra(weights: Weights, n_features: int, n_populations: int = 0) -> I
     in inverse proportion to N², from 12 up to 96 for the universal network and 384 for the paper's quicker ones.
     """
     least = min(max(96 * 200**2 // n_features**2, 12), 96 if weights.kind == "universal" else 384)
-    experiment = _experiment(weights, n_features, max(n_populations, least))
     cohorts = ("paper", "wide") if weights.kind == "universal" else ("paper",)
-    batches = (batch for batch in plan(experiment) if batch.split == "test" and batch.cohort in cohorts)
+    experiment, batches = _test_batches(weights, n_features, max(n_populations, least), *cohorts)
     for turn, batch in enumerate(batches):
         populations = population_rows(experiment, spec_rows(experiment, batch))
         rows = sample_rows(experiment, populations, _n_samples(experiment, weights.kind, batch, turn))
@@ -50,8 +51,8 @@ def draw_tables(weights: Weights, n_features: int, n_populations: int = 0, forec
     """
     n_features = min(n_features, _LARGEST_MATRIX)
     count = max(min(max(24 * 200**2 // n_features**2, 16), 48), n_populations // 4)
-    experiment, cohort = _experiment(weights, n_features, count), "market" if forecast else "structured"
-    for batch in (batch for batch in plan(experiment) if (batch.split, batch.cohort) == ("test", cohort)):
+    experiment, batches = _test_batches(weights, n_features, count, "market" if forecast else "structured")
+    for batch in batches:
         for population in records(population_rows(experiment, spec_rows(experiment, batch))):
             yield (_draw_returns if forecast else draw_observations)(experiment, population)
 
@@ -63,17 +64,11 @@ def _draw_returns(experiment: Experiment, population: Row) -> Draw:
     return Draw(population["population_id"], population["family"], "drifting", returns, unit_diagonal(future))
 
 
-def _experiment(weights: Weights, n_features: int, n_populations: int) -> Experiment:
-    return Experiment(
-        seed=seed_of(weights),
-        n_features=n_features,
-        sizes=(),
-        paper_populations=1,
-        wide_populations=1,
-        market_populations=1,
-        test_populations=n_populations,
-        samples_per_population=_SAMPLES_PER_POPULATION,
-    )
+def _test_batches(
+    weights: Weights, n_features: int, n_populations: int, *cohorts: str
+) -> tuple[Experiment, list[Batch]]:
+    experiment = replace(_BLANK, seed=seed_of(weights), n_features=n_features, test_populations=n_populations)
+    return experiment, [batch for batch in plan(experiment) if batch.split == "test" and batch.cohort in cohorts]
 
 
 def _n_samples(experiment: Experiment, kind: str, batch: Batch, turn: int) -> set[int]:
@@ -82,5 +77,5 @@ def _n_samples(experiment: Experiment, kind: str, batch: Batch, turn: int) -> se
         return set(batch.n_samples)
     if kind != "adjusted":
         return {experiment.plain_n_samples}
-    first = turn * _SAMPLES_PER_POPULATION
-    return {batch.n_samples[(first + step) % len(batch.n_samples)] for step in range(_SAMPLES_PER_POPULATION)}
+    count = experiment.samples_per_population
+    return {batch.n_samples[(turn * count + step) % len(batch.n_samples)] for step in range(count)}
