@@ -1,9 +1,10 @@
 """The three ways in: observations, a sample matrix, or its eigenvalues."""
 
+import inspect
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -57,6 +58,13 @@ def warn_of(lines: Iterable[str]) -> None:
     """Raise those of some notes that are warnings, as from the caller of a public function."""
     for line in cautions(lines):
         warnings.warn(with_remedy(line), DataWarning, stacklevel=3)
+
+
+def check_names(options: Iterable[str], without: Container[str] = ()) -> None:
+    """Refuse, before any work is done, an option that ``clean`` does not have or that the caller must do without."""
+    _, *known = (name for name in inspect.signature(clean).parameters if name not in without)
+    if unknown := [name for name in options if name not in known]:
+        raise CorrPipelineError(f"There is no option {unknown[0]!r} here. The options are: {', '.join(known)}.")
 
 
 def _read(

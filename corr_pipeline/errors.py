@@ -1,6 +1,8 @@
 """What the package raises and warns."""
 
-from typing import Self
+import math
+from numbers import Integral, Real
+from typing import Any, Self
 
 
 class CorrPipelineError(ValueError):
@@ -24,3 +26,10 @@ class Caution(str):
         note = super().__new__(cls, text)
         note.remedy = remedy
         return note
+
+
+def check_number(rule: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
+    """Refuse an argument that is no finite number from ``least`` to ``most``, with the ``rule`` that it breaks."""
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value < math.inf):
+        raise CorrPipelineError(f"{rule}, not {value!r}.")

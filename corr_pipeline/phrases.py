@@ -9,10 +9,15 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def first_few(texts: Iterable[str], most: int | None) -> str:
+    """Join up to ``most`` texts, and count the rest."""
+    texts = list(texts)
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if most and len(texts) > most else "")
+
+
 def listed(texts: Iterable[object], most: int = 8) -> str:
     """Return the first few of some texts, quoted."""
-    texts = list(texts)
-    return ", ".join(map(quoted, texts[:most])) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    return first_few(map(quoted, texts), most)
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from corr_pipeline.cleaning.decomposition import Decomposition, n_zeros
 from corr_pipeline.cleaning.inputs.collinearity import note_collinearity
@@ -46,9 +47,7 @@ def sample_of_matrix(
 def _decomposed(matrix: Array) -> Decomposition:
     if len(matrix) < _LARGE:
         return Decomposition(*np.linalg.eigh(matrix))
-    from scipy.linalg import eigh  # its driver needs two N x N arrays fewer
-
-    return Decomposition(*eigh(matrix, check_finite=False))
+    return Decomposition(*scipy.linalg.eigh(matrix, check_finite=False))  # it needs two N x N arrays fewer
 
 
 def _of_low_rank(matrix: Array, rank: int) -> Decomposition | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from corr_pipeline.errors import Caution as Caution
+from corr_pipeline.phrases import first_few
 
 
 def with_remedy(line: str) -> str:
@@ -43,6 +44,4 @@ def name(labels: Any, position: int) -> str:
 
 
 def names(labels: Any, positions: Iterable[int], most: int | None = None) -> str:
-    listed = [name(labels, position) for position in positions]
-    rest = len(listed) - (most or len(listed))
-    return ", ".join(listed[:most]) + (f" and {rest} more" if rest > 0 else "")
+    return first_few((name(labels, position) for position in positions), most)

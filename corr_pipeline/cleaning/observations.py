@@ -6,6 +6,8 @@ from corr_pipeline.cleaning.inputs.checks import Panel
 from corr_pipeline.cleaning.inputs.collinearity import note_collinearity, note_constant_total
 from corr_pipeline.cleaning.inputs.diagnostics import note_degenerate_pairs
 from corr_pipeline.cleaning.inputs.doubts import note_doubts
+from corr_pipeline.cleaning.inputs.ranks import normal_scores
+from corr_pipeline.cleaning.latent import LatentCleaning, items_of
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.rows import Observed, observe
 from corr_pipeline.cleaning.options import Choices
@@ -20,9 +22,6 @@ def clean_panel(panel: Panel, choices: Choices, notes: Notes) -> CleanedMatrix:
     if choices.measure == "pearson":
         observed = _observe(panel, panel.values, recipe, choices, notes)
         return panel_result(panel, observed, Cleaning(observed.sample, recipe, choices, notes))
-    from corr_pipeline.cleaning.inputs.ranks import normal_scores  # these load SciPy, which is slow
-    from corr_pipeline.cleaning.latent import LatentCleaning, items_of
-
     weights = np.ones(len(panel.values)) if panel.weights is None else panel.weights
     items = items_of(panel, weights, notes) if choices.measure == "polychoric" else None
     scores = normal_scores(panel.values, weights) if items is None else items.scores

@@ -1,23 +1,19 @@
 """What a caller chose for one cleaning."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators import EIGENVECTORS, estimator
 from corr_pipeline.estimators.base import Dependence, Estimator
 from corr_pipeline.estimators.weights import Weights, shipped_weights
 from corr_pipeline.phrases import listed
 
 MEASURES = ("pearson", "normal_scores", "polychoric")
-
-
-def _is_number_from(least: float, value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) < float("inf")
 
 
 @dataclass(frozen=True)
@@ -44,13 +40,13 @@ class Choices:
             raise CorrPipelineError("A forecast is of Pearson's correlation. Drop measure (--measure) or the forecast.")
         if not isinstance(self.mend_prices, bool | np.bool_) and self.mend_prices != "auto":
             raise CorrPipelineError(f"mend_prices is 'auto', True or False, not {self.mend_prices!r}.")
-        if self.effective_n_samples is not None and not _is_number_from(3, self.effective_n_samples):
-            raise CorrPipelineError(
-                "effective_n_samples (--effective-n-samples) is how many independent rows the data is worth: "
-                f"at least 3, not {self.effective_n_samples!r}."
-            )
-        if self.half_life is not None and not _is_number_from(2, self.half_life):
-            raise CorrPipelineError(f"half_life (--half-life) is a number of rows, at least 2, not {self.half_life!r}.")
+        if self.effective_n_samples is not None:
+            rule = "effective_n_samples (--effective-n-samples) is how many independent rows the data is worth"
+            check_number(f"{rule}: at least 3", self.effective_n_samples, 3)
+        if self.half_life is not None:
+            check_number("half_life (--half-life) is a number of rows, at least 2", self.half_life, 2)
+        if self.horizon is not None:
+            check_number("horizon (--horizon) counts rows: a whole number from 1", self.horizon, 1, whole=True)
         if self.n_jobs is not None and not (isinstance(self.n_jobs, Integral) and self.n_jobs):
             raise CorrPipelineError(f"n_jobs (--n-jobs) is a number of workers, or -1 for all, not {self.n_jobs!r}.")
         for name in ("half_life", "horizon"):

@@ -7,6 +7,7 @@ would take its zero eigenvalues for exact relations. So the eigenvalues are then
 from typing import Any
 
 import numpy as np
+import scipy
 
 from corr_pipeline.cleaning.decomposition import Decomposition, rounding_level
 from corr_pipeline.cleaning.factored import Factored
@@ -43,8 +44,6 @@ def nearest_correlation(matrix: Array, given: Decomposition) -> Decomposition:
     It is the positive part of ``matrix`` + diag(y), for the y that minimises a smooth dual function (Malick, 2004).
     For thousands of series the search is cut short, and the diagonal is left somewhat above one.
     """
-    from scipy.optimize import minimize
-
     found = given
 
     def dual(shift: Array) -> tuple[float, Array]:
@@ -54,7 +53,8 @@ def nearest_correlation(matrix: Array, given: Decomposition) -> Decomposition:
         return float(shift @ shift - lift @ lift) / 2, shift + found.vectors[:, : len(lift)] ** 2 @ lift
 
     if steps := min(int(_WORK / len(matrix) ** 3), _MOST_STEPS):
-        minimize(dual, np.zeros(len(matrix)), jac=True, method="L-BFGS-B", options={"maxfun": steps, "gtol": 1e-3})
+        options = {"maxfun": steps, "gtol": 1e-3}
+        scipy.optimize.minimize(dual, np.zeros(len(matrix)), jac=True, method="L-BFGS-B", options=options)
     return Decomposition(np.maximum(found.eigenvalues, 0), found.vectors)
 
 

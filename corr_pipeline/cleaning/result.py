@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ from corr_pipeline.cleaning.inputs.checks import Columns
 from corr_pipeline.cleaning.inputs.prior import match_prior
 from corr_pipeline.cleaning.notes import name, names
 from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import MAX_CELLS, check_matrix_size
 
@@ -177,6 +176,16 @@ class CleanedMatrix(CleanedSpectrum):
 
         return pd.DataFrame(matrix, index=self.labels[positions], columns=self.labels[positions], copy=False)
 
+    def _by_series(self, values: Array, title: Any) -> Any:
+        """Label a vector, or a matrix with a row for each series. ``title`` is its name, or those of its columns."""
+        if self.labels is None:
+            return values
+        import pandas as pd
+
+        if values.ndim == 1:
+            return pd.Series(values, self.labels, name=title)
+        return pd.DataFrame(values, self.labels, title)
+
     def _correlation(self, form: Matrix, positions: Positions = ALL) -> Any:
         matrix = form.dense(positions)
         np.fill_diagonal(matrix, 1.0)
@@ -236,8 +245,7 @@ class CleanedMatrix(CleanedSpectrum):
         """
         import pandas as pd
 
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-            raise CorrPipelineError(f"The number of partners (--partners) is a whole number from 1, not {count!r}.")
+        check_number("The number of partners (--partners) is a whole number from 1", count, 1, whole=True)
         n = len(self.kept)
         first, count = np.arange(n) if series is None else self._places(series), min(count, n - 1)
         if 3 * len(first) * count > MAX_CELLS:
@@ -258,13 +266,13 @@ class CleanedMatrix(CleanedSpectrum):
 
         A Series or DataFrame is matched to the series by label, and the answer is labelled likewise.
         """
-        labelled = self.labels is not None and hasattr(b, "reindex")
-        if labelled:
+        title = None
+        if self.labels is not None and hasattr(b, "reindex"):
             if (absent := np.flatnonzero(~self.labels.isin(b.index))).size:
                 raise CorrPipelineError(f"b has no entry for {names(self.labels, absent, 5)}.")
             if (unknown := np.flatnonzero(~b.index.isin([*self.labels, *self.dropped]))).size:
                 raise CorrPipelineError(f"b has entries for unknown series: {names(b.index, unknown, 5)}.")
-            b = b.loc[self.labels]
+            b, title = b.loc[self.labels], b.name if b.ndim == 1 else b.columns
         values = np.asarray(b, dtype=float)
         if values.ndim not in (1, 2) or len(values) != len(self.scale):
             raise CorrPipelineError(f"b needs a row for each of the {len(self.scale)} kept series, not {values.shape}.")
@@ -272,10 +280,4 @@ class CleanedMatrix(CleanedSpectrum):
             raise CorrPipelineError("b has missing or infinite values.")
         scale = self.scale[:, None]
         answer = (self._form.solve(values.reshape(len(values), -1) / scale) / scale).reshape(values.shape)
-        if self.labels is None:
-            return answer
-        import pandas as pd
-
-        if answer.ndim == 1:
-            return pd.Series(answer, index=self.labels, name=b.name if labelled else None)
-        return pd.DataFrame(answer, index=self.labels, columns=b.columns if labelled else None)
+        return self._by_series(answer, title)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy  # its subpackages are slow to import, and this way each loads on first use
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating]
@@ -13,9 +14,7 @@ _EMPTY = 0.03  # of the peaks' power. Beyond a filter's band, the ends of the se
 
 def cosine_rows(rows: Array, inverse: bool = False) -> Array:
     """Return the orthonormal cosine transform of T x N rows, slowest first. Demeaning leaves the first row zero."""
-    from scipy.fft import dct, idct  # slow to import
-
-    return (idct if inverse else dct)(rows, norm="ortho", axis=0)
+    return (scipy.fft.idct if inverse else scipy.fft.dct)(rows, norm="ortho", axis=0)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ There is one perceptron for marginal correlations and one for partial ones. Each
 from typing import Any
 
 import numpy as np
+import scipy
 
 from corr_pipeline.estimators.backend import Backend
 from corr_pipeline.estimators.base import Array
@@ -30,7 +31,5 @@ def forward(backend: Backend, tensors: dict[str, Any], kind: str, features: Any)
 
 def at_level(extents: Array, level: float) -> Array:
     """Return the P x 2 extents at any level within ``LEVELS``: linear in the normal quantile, exact for a Gaussian."""
-    from scipy.special import ndtri
-
-    wanted, known = ndtri((1 + level) / 2), ndtri((1 + np.array(LEVELS)) / 2)
+    wanted, known = scipy.special.ndtri((1 + level) / 2), scipy.special.ndtri((1 + np.array(LEVELS)) / 2)
     return extents @ np.array([np.interp(wanted, known, share) for share in np.eye(len(LEVELS))])

@@ -1,13 +1,10 @@
 """The covariance of a year's returns."""
 
-import math
-from numbers import Real
 from typing import Any
 
-from corr_pipeline.api import clean_quietly, usable_panel, warn_of
+from corr_pipeline.api import check_names, clean_quietly, usable_panel, warn_of
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.finance.options import check_names
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.finance.prices.spacing import spacing
 
 
@@ -38,8 +35,7 @@ def annualised_covariance(returns: Any, *, rows_per_year: float | None = None, *
         if frequency is None:
             raise CorrPipelineError("The rows have no dates. Give rows_per_year, such as 252 for trading days.")
         rows_per_year = frequency.rows_per_year
-    if isinstance(rows_per_year, bool) or not isinstance(rows_per_year, Real) or not 0 < rows_per_year < math.inf:
-        raise CorrPipelineError(f"rows_per_year must be a positive number, not {rows_per_year!r}.")
+    check_number("rows_per_year must be a positive number", rows_per_year, 1e-300)
     cleaned = clean_quietly(returns, **options)
     warn_of(cleaned.notes)
     return cleaned.covariance * rows_per_year

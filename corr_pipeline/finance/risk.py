@@ -53,8 +53,8 @@ def book_risk(cleaned: CleanedMatrix, weights: Any, benchmark: Any = None) -> Ri
     volatility = float(np.sqrt(max(active @ with_active, 0)))
     low, high = volatility * _interval(cleaned, active)
     beta = None if benchmark is None else float(held @ with_benchmark / (against @ with_benchmark))
-    contributions = _labelled(cleaned, active * with_active / (volatility or 1), "contribution")
-    return Risk(volatility, float(low), float(high), contributions, beta, _labelled(cleaned, active, "weight"))
+    contributions = cleaned._by_series(active * with_active / (volatility or 1), "contribution")
+    return Risk(volatility, float(low), float(high), contributions, beta, cleaned._by_series(active, "weight"))
 
 
 def _interval(cleaned: CleanedMatrix, weights: Array) -> Array:
@@ -72,14 +72,6 @@ def _interval(cleaned: CleanedMatrix, weights: Array) -> Array:
     error = _FORECAST_ERROR**2 if cleaned.horizon else 0
     spread = np.sqrt((kurtosis - 1) / (4 * max(cleaned.effective_n_samples - 1, 1)) + error)
     return np.exp(_QUANTILE * spread * np.array([-1, 1]) - error)
-
-
-def _labelled(cleaned: CleanedMatrix, values: Array, title: str) -> Any:
-    if cleaned.labels is None:
-        return values
-    import pandas as pd
-
-    return pd.Series(values, cleaned.labels, name=title)
 
 
 def _as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:

@@ -4,16 +4,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from corr_pipeline.api import clean_quietly, resolve_model
+from corr_pipeline.api import check_names, clean_quietly, resolve_model
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import cautions
-from corr_pipeline.errors import CorrPipelineError, DataWarning
-from corr_pipeline.finance.options import check_names
+from corr_pipeline.errors import CorrPipelineError, DataWarning, check_number
 
 
 def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -> Iterator[tuple[Any, Cleaned]]:
@@ -41,9 +39,8 @@ def clean_rolling(returns: Any, window: int, *, step: int = 1, **options: Any) -
     """
     check_names(options)
     values, index, labels = as_table(returns)
-    for name, count, least in (("window", window, 3), ("step", step, 1)):
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
-            raise CorrPipelineError(f"{name} counts rows: it must be a whole number from {least}, not {count!r}.")
+    check_number("window counts rows: it must be a whole number from 3", window, 3, whole=True)
+    check_number("step counts rows: it must be a whole number from 1", step, 1, whole=True)
     if window > len(values):
         raise CorrPipelineError(f"The window of {window:,} rows is longer than the data, which has {len(values):,}.")
     if (dates := as_dates(index)) is not None and not (dates.is_monotonic_increasing and dates.is_unique):

@@ -2,37 +2,29 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from corr_pipeline.groups.result import CleanedGroups
 from corr_pipeline.reports import changes
 from corr_pipeline.reports.advice import sort_notes, without_folders
 from corr_pipeline.reports.canvas import colour, drawable, literal, panels, png
+from corr_pipeline.reports.cleaning_figures import heat_map_order
 from corr_pipeline.reports.page import Cell, Grid, render
-
-_MOST_DRAWN = 400  # series in the heat map: about one a pixel
 
 
 def groups_page(groups: CleanedGroups, source: str) -> str:
     """Return one self-contained HTML page. ``source`` names the data."""
-    warnings, notes = sort_notes(groups.notes)
     summary = groups.summary
     rows = []
     for key, *counts, share, distance, odd in summary.itertuples():
         far = Cell("–" if np.isnan(distance) else f"{distance:.2f}", "odd" * odd, "worse" * odd)
         rows.append((str(key), [*(Cell(f"{count:,.0f}") for count in counts), Cell(f"{share:.0%}"), far]))
-    positions = changes.evenly_spaced(len(groups.common.kept), _MOST_DRAWN)
-    if len(positions) > 1:
-        distances = np.sqrt(squareform(np.maximum(1 - groups.common._form.dense(positions), 0), checks=False))
-        positions = positions[hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))]
+    positions = heat_map_order(groups.common)
     return render(
         "groups/report.html",
         f"Cleaned correlation matrices of {without_folders(source)}",
         groups=groups,
         shares=summary["prior_share"],
-        warnings=warnings,
-        notes=notes,
+        sorted_notes=sort_notes(groups.notes),
         table=Grid(["Group", "Series", "Rows", "Independent rows", "Share from the others", "Distance"], rows),
         order=changes.series_names(groups.common, positions),
         figure=_figure(groups, positions),

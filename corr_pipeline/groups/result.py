@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ import pandas as pd
 
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.groups.cohort import Cohort
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.cleaning.groups.differences import differences
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.phrases import counted, listed
 
 PICKLE_VERSION = 1
@@ -76,10 +76,7 @@ class CleanedGroups(Mapping[Any, Cleaned]):
             A row for each pair, the clearest first: the series ``first`` and ``second``, the ``difference`` of the
             first set's mean correlation less the second's, and its ``q_value``.
         """
-        from corr_pipeline.cleaning.groups.differences import differences  # scipy.stats is slow to import
-
-        if isinstance(fdr, bool) or not isinstance(fdr, Real) or not 0 < float(fdr) <= 1:
-            raise CorrPipelineError(f"fdr is a share above 0 and up to 1, such as 0.05, not {fdr!r}.")
+        check_number("fdr is a share above 0 and up to 1, such as 0.05", fdr, 1e-300, 1)
         first, second = self._keys(first_keys), self._keys(second_keys)
         if both := [key for key in first if key in second]:
             raise CorrPipelineError(f"A group can be in one set only, and these are in both: {listed(both)}.")

@@ -1,13 +1,16 @@
 """The two passes over a cohort: observing every group, and then cleaning each with the others."""
 
-import inspect
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from corr_pipeline.api import clean, clean_quietly, resolve_model
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from corr_pipeline.api import check_names, clean_quietly, resolve_model
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.groups.cohort import Cohort
 from corr_pipeline.cleaning.groups.group import Group
@@ -18,16 +21,14 @@ from corr_pipeline.cleaning.recipe import Cleaning
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed, quoted
 
-_NOT_FOR_GROUPS = ("data", "prior", "forecast", "half_life", "horizon")
+_NOT_FOR_GROUPS = ("prior", "forecast", "half_life", "horizon")
 
 
 def start_groups(
     tables: Mapping[Any, Any], options: dict[str, Any], n_jobs: int | None, notes: Notes
 ) -> tuple[dict[Any, tuple[Cleaned, Group]], dict[Any, str], Choices]:
     """Observe each table. Return those that can be cleaned, the others' faults, and the choices for their pools."""
-    known = [name for name in inspect.signature(clean).parameters if name not in _NOT_FOR_GROUPS]
-    if unknown := [name for name in options if name not in known]:
-        raise CorrPipelineError(f"Groups have no option {unknown[0]!r}. Their options are: {', '.join(known)}.")
+    check_names(options, without=_NOT_FOR_GROUPS)
     if options.get("measure") == "polychoric":
         raise CorrPipelineError(
             "Groups are compared by their rows, and polychoric correlations are not those of any rows. Use "
@@ -75,10 +76,6 @@ def finish_groups(started: Sequence[tuple[Cleaned, Group]], cohort: Cohort, n_jo
 
 def _each(function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None, task: str) -> list[Any]:
     """Map a function in threads, which share the cohort, with a progress bar once that takes long on a terminal."""
-    from joblib import Parallel, delayed
-    from threadpoolctl import threadpool_limits
-    from tqdm import tqdm
-
     with nullcontext() if n_jobs in (None, 1) else threadpool_limits(1):
         done = Parallel(n_jobs, require="sharedmem", return_as="generator")(map(delayed(function), items))
         return list(tqdm(done, task, len(items), leave=False, delay=1, disable=None if sys.stderr else True))

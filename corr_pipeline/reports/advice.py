@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from corr_pipeline.cleaning.notes import Caution, cautions
 
@@ -10,20 +9,11 @@ from corr_pipeline.cleaning.notes import Caution, cautions
 _FOLDERS = re.compile(r"(?:^|(?<=from ))(?:/|[A-Za-z]:[\\/]|\\\\)(?:.*[\\/])?")
 
 
-@dataclass(frozen=True)
-class Advice:
-    """A warning, and what to do about it unless the warning says so itself."""
-
-    warning: str
-    remedy: str | None
-
-
 def without_folders(text: str) -> str:
     """Cut an absolute path in a text down to its file's name, since a page may be passed on."""
     return _FOLDERS.sub("", text)
 
 
-def sort_notes(notes: Sequence[str]) -> tuple[list[Advice], list[str]]:
+def sort_notes(notes: Sequence[str]) -> tuple[list[Caution], list[str]]:
     """Return the notes that call for a check or an action, and then those that only tell what was done."""
-    warnings = [Advice(note, note.remedy) for note in cautions(notes)]
-    return warnings, [without_folders(note) for note in notes if not isinstance(note, Caution)]
+    return cautions(notes), [without_folders(note) for note in notes if not isinstance(note, Caution)]

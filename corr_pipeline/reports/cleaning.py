@@ -18,7 +18,6 @@ from corr_pipeline.reports.changes import MOST_COMPARED, Changes, decimal, serie
 from corr_pipeline.reports.held_out import HeldOut
 from corr_pipeline.reports.page import Cell, Grid, render
 
-_MOST_DRAWN = 400  # series in a heat map: about one a pixel
 _MOST_DECOMPOSED = 1500  # series for which two more decompositions take about a second
 _MOST_LINKED = 90  # series in the figure of the direct links
 _FDR, _N_LISTED = 0.05, 10
@@ -48,14 +47,12 @@ def cleaning_page(
             "histogram": figures.histogram(noise),
             "heat_maps": figures.heat_maps(labels, before, after),
         }
-    warnings, notes = sort_notes(cleaned.notes)
     return render(
         "cleaning.html",
         f"Cleaned correlation matrix of {without_folders(source)}",
         cleaned=cleaned,
         n_features=n_features,
-        warnings=warnings,
-        notes=notes,
+        sorted_notes=sort_notes(cleaned.notes),
         held_out=held_out,
         whole_matrix=cleaned._cleans_eigenvectors,
         risk=risk.section(cleaned, book, dates),
@@ -68,10 +65,8 @@ def cleaning_page(
 
 def _clustered(cleaned: CleanedMatrix) -> tuple[list[str], Array, Array]:
     """Return the labels, sample and cleaned correlations of evenly spaced series, with similar ones side by side."""
-    positions = changes.evenly_spaced(len(cleaned.kept), _MOST_DRAWN)
-    before, after = cleaned._sample().dense(positions=positions), cleaned._form.dense(positions=positions)
-    order = figures.similar_side_by_side(np.sqrt(np.maximum(1 - after, 0)))
-    return series_names(cleaned, positions[order]), before[np.ix_(order, order)], after[np.ix_(order, order)]
+    positions = figures.heat_map_order(cleaned)
+    return series_names(cleaned, positions), cleaned._sample().dense(positions), cleaned._form.dense(positions)
 
 
 def _conditioning(cleaned: CleanedMatrix) -> Grid:
@@ -99,7 +94,7 @@ def _moved_pairs(cleaned: CleanedMatrix, moved: Changes) -> Grid:
     headings = ["Pairs that moved most", "Sample", "Cleaned", "Change"]
     rows = [(names, [Cell(decimal(value)) for value in (old, new, new - old)]) for names, old, new, _ in moved.pairs]
     try:
-        uncertainty = Uncertainty.of(cleaned, partial=False)
+        uncertainty = Uncertainty(cleaned, partial=False)
     except CorrPipelineError:
         return Grid(headings, rows)
     for pair, (_, cells) in zip(moved.pairs, rows, strict=True):
@@ -125,18 +120,15 @@ def _network(cleaned: CleanedMatrix) -> dict[str, Any]:
         cells = [Cell(decimal(links["estimate"][k])), _interval(links["low"][k], links["high"][k]), q_value]
         rows.append((" and ".join(series_names(cleaned, ends[k])), cells))
     drawn = np.array([*dict.fromkeys(ends[strongest].flat)][:_MOST_LINKED])
-    places = np.full(len(cleaned.kept), -1)
-    places[drawn] = np.arange(len(drawn))
-    among, strength = (places[ends] >= 0).all(axis=1), np.zeros((len(drawn), len(drawn)))
-    strength[*places[ends[among]].T] = links["estimate"][among]
-    strength += strength.T
-    order = figures.similar_side_by_side(1 - np.abs(strength))
-    labels = series_names(cleaned, drawn[order])
+    strength = np.zeros((len(cleaned.kept),) * 2)
+    strength[links["first"], links["second"]] = strength[links["second"], links["first"]] = links["estimate"]
+    drawn = drawn[figures.similar_side_by_side(1 - np.abs(strength[np.ix_(drawn, drawn)]))]
+    labels = series_names(cleaned, drawn)
     return {
         "fdr": f"{_FDR:.0%}",
         "count": len(ends),
         "n_linked": len(np.unique(ends)),
         "labels": labels,
         "table": Grid(["Strongest links", "Partial correlation", f"{LEVEL:.0%} interval", "q value"], rows),
-        "figure": figures.circle(labels, strength[np.ix_(order, order)]),
+        "figure": figures.circle(labels, strength[np.ix_(drawn, drawn)]),
     }

@@ -13,7 +13,9 @@ from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.plots import plot_spectrum
 from corr_pipeline.reports.canvas import colour, drawable, literal, panels, png
+from corr_pipeline.reports.changes import evenly_spaced
 
+_MOST_DRAWN = 400  # series in a heat map: about one a pixel
 _MOST_LABELLED = 50
 _LONGEST_LABEL = 18
 _NARROW = 6  # inches, at which a figure's text is still legible on a phone
@@ -40,6 +42,13 @@ def similar_side_by_side(distances: Array) -> np.ndarray:
     """Order n series by average-linkage clustering of their n x n distances."""
     tree = hierarchy.linkage(squareform(distances, checks=False), "average", optimal_ordering=True)
     return hierarchy.leaves_list(tree)
+
+
+def heat_map_order(cleaned: CleanedMatrix) -> np.ndarray:
+    """Return the positions of evenly spaced series, with similar ones side by side."""
+    if len(positions := evenly_spaced(len(cleaned.kept), _MOST_DRAWN)) < 2:
+        return positions
+    return positions[similar_side_by_side(np.sqrt(np.maximum(1 - cleaned._form.dense(positions), 0)))]
 
 
 def _shortened(labels: list[str]) -> list[str]:

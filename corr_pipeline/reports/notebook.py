@@ -31,14 +31,12 @@ def cleaned_html(cleaned: CleanedMatrix) -> str:
         positions = np.arange(min(n_features, _MOST_SHOWN))
         names = series_names(cleaned, positions)
         corner = [[(f"{value:z.2f}", _shade(value)) for value in row] for row in cleaned._form.dense(positions)]
-    warnings, notes = sort_notes(cleaned.notes)
     return render(
         "notebook.html",
         "Cleaned correlation matrix",
         opening=what_was_done(cleaned),
         sentences=sentences,
-        warnings=warnings,
-        notes=notes,
+        sorted_notes=sort_notes(cleaned.notes),
         n_features=n_features,
         names=names,
         corner=corner,

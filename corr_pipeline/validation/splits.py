@@ -8,6 +8,7 @@ are fitted in one unbroken stretch, and scored on the far end of the table, beyo
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from corr_pipeline.estimators.base import Array
 
@@ -74,10 +75,8 @@ def predictable_rows(values: Array) -> int:
     factorisation). The predictable share of the variance h rows ahead is Σ ψⱼ² over j ≥ h, over the whole sum.
     The empty band of a filtered series makes that last far longer than its autocorrelation does.
     """
-    from scipy.signal import welch
-
     length = max(len(values) // 2, 8)
-    power = welch(values, nperseg=length, detrend=False, return_onesided=False, axis=0)[1].mean(axis=1)
+    power = scipy.signal.welch(values, nperseg=length, detrend=False, return_onesided=False, axis=0)[1].mean(axis=1)
     # The noise of a mean over few series would itself look predictable. Pool the frequencies until it is small.
     width = 2 * int(min(50 / values.shape[1], length / 16)) + 1
     power = np.convolve(np.pad(power, width // 2, "wrap"), np.ones(width), "valid")

@@ -116,7 +116,7 @@ def test_each_warning_comes_with_what_to_do():
         indefinite = cp.clean_matrix([[1, 0.9, 0.9], [0.9, 1, 0.5], [0.9, 0.5, 1]], 50)
     warnings, others = sort_notes(cleaned.notes + indefinite.notes)
     assert len(caught) >= 5
-    said = {" ".join(filter(None, [advice.warning, advice.remedy])) for advice in warnings}
+    said = {" ".join(filter(None, [caution, caution.remedy])) for caution in warnings}
     assert said == {str(warning.message) for warning in caught}
     assert any(note.startswith("Missing cells") for note in others)
     assert "<b>What to do.</b> Look for a division by zero" in cleaning_page(cleaned, "/tmp/a.csv")

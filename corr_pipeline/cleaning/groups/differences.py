@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+import scipy
 
 from corr_pipeline.cleaning.groups.cohort import Cohort
 from corr_pipeline.estimators.base import Array
@@ -34,11 +34,12 @@ def differences(cohort: Cohort, first: Sequence[Hashable], second: Sequence[Hash
         one, other = _mean(cohort, first, pairs), _mean(cohort, second, pairs)
         variance = one.variance + other.variance
         dof = variance**2 / (one.variance**2 / one.dof + other.variance**2 / other.dof)
-        p = 2 * special.stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
+        p = 2 * scipy.special.stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
     tested = np.flatnonzero(np.isfinite(p))
     tested = tested[np.argsort(p[tested], kind="stable")]
     first_ends, second_ends = (cohort.names[ends[tested]].to_flat_index() for ends in pairs)
-    difference, q_values = np.tanh(one.z[tested]) - np.tanh(other.z[tested]), stats.false_discovery_control(p[tested])
+    difference = np.tanh(one.z[tested]) - np.tanh(other.z[tested])
+    q_values = scipy.stats.false_discovery_control(p[tested])
     table = pd.DataFrame({"first": first_ends, "second": second_ends, "difference": difference, "q_value": q_values})
     return table[table["q_value"] <= fdr]
 
@@ -73,8 +74,8 @@ def _moderated(variances: Array, dof: Array) -> tuple[Array, Array]:
     if usable.sum() < 10:
         return np.maximum(variances, 1e-12), dof
     half = dof[usable] / 2
-    logs = np.log(variances[usable]) - special.digamma(half) + np.log(half)
-    excess = np.clip(logs.var(ddof=1) - special.polygamma(1, half).mean(), 0.05, 1e3)
-    gained = optimize.brentq(lambda x: special.polygamma(1, x / 2) - excess, 1e-3, 1e3)
-    level = np.exp(logs.mean() + special.digamma(gained / 2) - np.log(gained / 2))
+    logs = np.log(variances[usable]) - scipy.special.digamma(half) + np.log(half)
+    excess = np.clip(logs.var(ddof=1) - scipy.special.polygamma(1, half).mean(), 0.05, 1e3)
+    gained = scipy.optimize.brentq(lambda x: scipy.special.polygamma(1, x / 2) - excess, 1e-3, 1e3)
+    level = np.exp(logs.mean() + scipy.special.digamma(gained / 2) - np.log(gained / 2))
     return (gained * level + dof * variances) / (gained + dof), dof + gained

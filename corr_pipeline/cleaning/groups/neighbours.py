@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import scipy
 
 from corr_pipeline.estimators.base import Array
 
@@ -34,13 +35,11 @@ class Neighbours:
 
     def shares(self, matrix: Array, others: np.ndarray) -> Array:
         """Return the share of a group's pool that goes to each of the G groups, beyond its even part of the rest."""
-        from scipy.optimize import nnls
-
         centre = others @ self._deviations / others.sum()
         own, shares = self._deviation(matrix) - centre, np.zeros(len(others))
         near = np.flatnonzero(others)[np.argsort(-(self._deviations @ own)[others])[:_MOST_NEIGHBOURS]]
         ridge = own @ own / max(len(own) - len(matrix), 1) * (len(others) / _USUAL_SHARE) ** 2 + 1e-9
         design = self._deviations[near] - centre
         factor = np.linalg.cholesky(design @ design.T + ridge * np.eye(len(near)))
-        shares[near] = nnls(factor.T, np.linalg.solve(factor, design @ own))[0]
+        shares[near] = scipy.optimize.nnls(factor.T, np.linalg.solve(factor, design @ own))[0]
         return shares / max(shares.sum() / _MOST_LEANING, 1)

@@ -2,14 +2,13 @@
 
 import sys
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.frames import as_pandas
 from corr_pipeline.cleaning.notes import Notes, name, names
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_shape
 
@@ -90,8 +89,7 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
 
 def as_n_samples(n_samples: Any) -> int:
     """Return the number of observations as an int, and refuse anything that cannot be one."""
-    if isinstance(n_samples, bool) or not isinstance(n_samples, Real) or not 3 <= float(n_samples) < 1e18:
-        raise CorrPipelineError(f"n_samples (--n-samples) counts the observations: at least 3, not {n_samples!r}.")
+    check_number("n_samples (--n-samples) counts the observations: at least 3", n_samples, 3, 1e18)
     if float(n_samples) % 1:
         raise CorrPipelineError(f"n_samples (--n-samples) must be a whole number, not {n_samples!r}.")
     return int(float(n_samples))

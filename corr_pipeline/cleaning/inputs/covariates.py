@@ -13,7 +13,7 @@ from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_shape
-from corr_pipeline.phrases import counted, listed, quoted
+from corr_pipeline.phrases import counted, first_few, listed, quoted
 
 _CONFOUNDS, _WEIGHTS = "confounds (--confounds)", "sample_weight (--sample-weight)"
 _CATEGORY_NAMES = r"(batch|site|cent(er|re)|run|session|scanner|plate|group|cohort|country|region|school)(id|no|nr)?"
@@ -100,8 +100,7 @@ class Covariates:
         basis, strengths, _ = np.linalg.svd(design / np.linalg.norm(design, axis=0), full_matrices=False)
         rank = int(np.sum(strengths > 1e-7))  # above the rounding of single precision
         _check_room(n_rows, rank, f"{rank:,} confounds")
-        more = f" and {len(described) - 6:,} more" * (len(described) > 6)
-        notes.add(f"Regressed out {', '.join(described[:6])}{more}, at the cost of {counted(rank, 'row')}.")
+        notes.add(f"Regressed out {first_few(described, 6)}, at the cost of {counted(rank, 'row')}.")
         return basis[:, :rank] if rank else None
 
 

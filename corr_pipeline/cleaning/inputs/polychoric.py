@@ -8,7 +8,7 @@ normal probability of that cell. For yes or no answers it is the tetrachoric cor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri, owens_t
+import scipy
 
 from corr_pipeline.estimators.base import Array, row_blocks
 
@@ -37,7 +37,7 @@ class Items(NamedTuple):
     def of(cls, answers: np.ndarray, weights: Array) -> "Items":
         shares = np.stack([weights @ (answers == answer) for answer in range(answers.max() + 1)], axis=1)
         shares /= shares.sum(axis=1, keepdims=True)
-        thresholds = ndtri(shares.cumsum(axis=1)[:, :-1].clip(0, 1)).clip(-_FAR, _FAR)
+        thresholds = scipy.special.ndtri(shares.cumsum(axis=1)[:, :-1].clip(0, 1)).clip(-_FAR, _FAR)
         thresholds[np.abs(thresholds) < 1e-9] = 1e-9  # Owen's formula divides by them
         density = np.pad(np.exp(-(thresholds**2) / 2) / np.sqrt(2 * np.pi), ((0, 0), (1, 1)))
         means = np.divide(-np.diff(density), shares, out=np.zeros_like(shares), where=shares > 1e-12)
@@ -57,8 +57,8 @@ def _cells(corners: Array) -> Array:
 def _probabilities(first: Array, second: Array, rho: Array) -> tuple[Array, Array]:
     """Return the P x K x K probabilities of the cells of P pairs, and their derivatives in ρ."""
     h, k, rho = first[:, :, None], second[:, None, :], rho[:, None, None]
-    root, margins = np.sqrt(1 - rho**2), (ndtr(h), ndtr(k))
-    tails = owens_t(h, (k - rho * h) / (h * root)) + owens_t(k, (h - rho * k) / (k * root))
+    root, margins = np.sqrt(1 - rho**2), (scipy.special.ndtr(h), scipy.special.ndtr(k))
+    tails = scipy.special.owens_t(h, (k - rho * h) / (h * root)) + scipy.special.owens_t(k, (h - rho * k) / (k * root))
     edges = ((0, 0), (1, 1), (1, 1))
     below = np.pad((margins[0] + margins[1] - (h * k < 0)) / 2 - tails, edges)  # Owen (1956)
     below[:, 1:-1, -1:], below[:, -1:, 1:-1], below[:, -1, -1] = *margins, 1

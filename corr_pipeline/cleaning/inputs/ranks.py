@@ -1,7 +1,7 @@
 """A series' values by their order alone: as normal scores, or as the answers of a rating scale."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from corr_pipeline.estimators.base import Array
 
@@ -20,7 +20,7 @@ def normal_scores(values: Array, weights: Array) -> Array:
     scores = np.full(values.shape[::-1], np.nan)
     for series, target in zip(values.T, scores, strict=True):
         seen = ~np.isnan(series)
-        target[seen] = ndtri(_quantiles(series[seen], weights[seen]))
+        target[seen] = scipy.special.ndtri(_quantiles(series[seen], weights[seen]))
     return scores.T
 
 

@@ -24,17 +24,23 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Prepared:
-    """How rows that were prepared for the forecast networks are to be read.
+    """Rows that were prepared for the forecast networks, and how they are to be read.
 
     Attributes:
+        values: the demeaned T x N rows, with NaN for gaps.
         weights: T numbers of mean one, in proportion to which the rows count.
-        rescaling: N factors for the standardised series, of mean square one, that make their noise alike.
+        rescaling: N factors for the standardised series, of mean square one, that make what the market leaves of
+            each alike. An estimator that keeps the eigenvectors does best on noise that is alike in every direction.
         dependence: that of the rows before they were prepared.
     """
 
+    values: Array
     weights: Array
     rescaling: Array
     dependence: Dependence = INDEPENDENT
+
+    def weighted(self) -> Array:
+        return self.values * np.sqrt(self.weights)[:, None]
 
 
 def find_dependence(values: Array, recipe: Recipe, choices: Choices, notes: Notes, rows: Any = None) -> Dependence:
@@ -80,7 +86,7 @@ def observe(
         values = without_confounds(values, confounds, weights)
     has_gaps, standard = np.isnan(values).any(), None
     if not has_gaps and not weighted:
-        standard = standardise(values * np.sqrt(weights)[:, None] if prepared else values)
+        standard = standardise(prepared.weighted() if prepared else values)
     if prepared:  # the forecast networks read memory in time, as their weights are
         dependence = replace(prepared.dependence, power=None)
     else:

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from corr_pipeline.cleaning.forms import Dense, Matrix
 from corr_pipeline.cleaning.observe.sample import derived, root
@@ -97,11 +98,9 @@ class HeldOut:
 
     def _whitened(self, estimate: Array) -> tuple[Array, float]:
         """Return L⁻¹ X' for the rows X and the Cholesky factor L of an estimate, and its log-determinant."""
-        from scipy.linalg import solve_triangular  # slow to import, and most cleanings have no prior
-
         factor = np.linalg.cholesky(estimate)
         log_det = 2 * np.log(factor.diagonal()).sum()
-        return solve_triangular(factor, self.rows.T, lower=True, check_finite=False), log_det
+        return scipy.linalg.solve_triangular(factor, self.rows.T, lower=True, check_finite=False), log_det
 
     def terms(self, estimate: Array, sample: Array, k: float) -> tuple[float, float]:
         """Return the means of x'C⁻¹x and of log det C over the rows x, where C is the estimate without that row.
@@ -119,12 +118,11 @@ class HeldOut:
 
     def best_shares(self, parts: Array) -> Array:
         """Return the shares of A, P and S, which are the 3 x N x N ``parts``."""
-        from scipy.optimize import brentq, minimize
 
         def excess(k: float) -> float:
             return self.terms(parts[0], parts[2], k)[0] - parts.shape[1]
 
-        k = 0.0 if excess(0) >= 0 else 1.0 if excess(1) <= 0 else brentq(excess, 0, 1, xtol=3e-3)
+        k = 0.0 if excess(0) >= 0 else 1.0 if excess(1) <= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=3e-3)
 
         def shares(point: Array) -> Array:
             prior, sample = point
@@ -138,7 +136,8 @@ class HeldOut:
         # Without the rows, heavy tails go unseen, and S would seem safer than it is.
         bounds = [(0, _MOST_PRIOR), (0, _MOST_SAMPLE * (self.sizes is not None))]
         options = {"eps": 1e-6, "ftol": 1e-9, "gtol": 0.02, "maxfun": 45}
-        return shares(minimize(loss, np.array([0.3, 0]), method="L-BFGS-B", bounds=bounds, options=options).x)
+        best = scipy.optimize.minimize(loss, np.array([0.3, 0]), method="L-BFGS-B", bounds=bounds, options=options)
+        return shares(best.x)
 
     def are_part_of(self, prior: Array) -> bool:
         """Whether the rows, whitened by the prior, are more nearly orthogonal than independent rows can be.
@@ -146,13 +145,11 @@ class HeldOut:
         The squared distance of their matrix from a multiple of the identity is about N (N − 1) / n times that multiple
         squared if the prior is the truth, and more for any other prior that does not depend on them.
         """
-        from scipy.special import chdtr
-
         white, size = self._whitened(prior)[0], len(prior)
         gram = white @ white.T if size < white.shape[1] else white.T @ white
         misfit = (size * np.sum(gram**2) / np.trace(gram) ** 2 - 1) * max(self.dof, len(self.rows)) / (size - 1)
         n_pairs = size * (size - 1) / 2
-        return bool(misfit < _LEAST_MISFIT and chdtr(n_pairs, misfit * n_pairs) < 1e-6)
+        return bool(misfit < _LEAST_MISFIT and scipy.special.chdtr(n_pairs, misfit * n_pairs) < 1e-6)
 
 
 def _extended(block: Array, covered: np.ndarray, matrix: Matrix) -> Array:

@@ -8,11 +8,12 @@ bounds the q value on both sides, loosely on a narrow table and tightly on a wid
 """
 
 import numpy as np
+import scipy
 
 from corr_pipeline.cleaning.result import CleanedMatrix
-from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty, check_share
+from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, all_pairs
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 
 LEVEL = 0.9  # of the intervals in the list
@@ -32,9 +33,7 @@ def _q_values(scores: Array, rates: Array) -> Array:
 
 def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> Array:
     """Return 7 x P: both positions, the p value, and the fields of ``Judged``, for the pairs that may be links."""
-    from scipy.special import ndtr, ndtri
-
-    least, found = -ndtri(min(_CHANCE_CANDIDATES / max(n_pairs, 1), 1) / 2), [np.empty((7, 0))]
+    least, found = -scipy.special.ndtri(min(_CHANCE_CANDIDATES / max(n_pairs, 1), 1) / 2), [np.empty((7, 0))]
     for first, second in all_pairs(n_features):
         size = np.abs(Pairs(uncertainty.tested, first, second).statistic)
         first, second, size = (each[size >= least] for each in (first, second, size))
@@ -44,14 +43,15 @@ def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> Arra
                 "nearly all series. Ask for the direct links (partial=True), or take fewer series."
             )
         if len(size):
-            found.append(np.stack([first, second, 2 * ndtr(-size), *uncertainty.judge(first, second, LEVEL)]))
+            p_values = 2 * scipy.special.ndtr(-size)
+            found.append(np.stack([first, second, p_values, *uncertainty.judge(first, second, LEVEL)]))
     return np.hstack(found)
 
 
 def find_links(result: CleanedMatrix, fdr: float, partial: bool) -> dict[str, np.ndarray]:
     """Return the columns of the list of links, surest first. Its series are positions among the kept ones."""
-    check_share("fdr", fdr, 1e-6, 0.5)
-    uncertainty, n = Uncertainty.of(result, bool(partial)), len(result.kept)
+    check_number("fdr is a share from 1e-06 to 0.5", fdr, 1e-6, 0.5)
+    uncertainty, n = Uncertainty(result, bool(partial)), len(result.kept)
     n_pairs = n * (n - 1) // 2
     first, second, p_values, estimate, low, high, doubt = _candidates(uncertainty, n, n_pairs)
     ranks = np.arange(1, len(first) + 1)

@@ -1,17 +1,16 @@
 """Intervals on the correlations of a result: the network's, or Fisher's where there is no network."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from numbers import Real
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from corr_pipeline.cleaning.recipe import Cleaning
 from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.cleaning.uncertainty.features import Features
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, all_pairs, fisher_z
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators import intervals as network
 from corr_pipeline.estimators.backend import NUMPY
 from corr_pipeline.estimators.base import Array
@@ -29,17 +28,11 @@ class Judged(NamedTuple):
     doubt: Array
 
 
-def check_share(name: str, value: float, least: float, most: float) -> None:
-    if not isinstance(value, Real) or isinstance(value, bool) or not least <= value <= most:
-        raise CorrPipelineError(f"{name} is a share from {least:g} to {most:g}, not {value!r}.")
-
-
 def features_of(cleaning: Cleaning, partial: bool) -> Features:
     view = View(cleaning.sample, cleaning.matrix, partial)
     return Features(view, cleaning.pair_weights is not None, cleaning.prior_share)
 
 
-@dataclass(frozen=True)
 class Uncertainty:
     """The errors of one result's marginal or partial correlations.
 
@@ -49,21 +42,18 @@ class Uncertainty:
         tensors: the network's, if there is one.
     """
 
-    features: Features
-    tested: View
-    tensors: dict[str, Array] | None
-
-    @classmethod
-    def of(cls, result: CleanedMatrix, partial: bool) -> Self:
+    def __init__(self, result: CleanedMatrix, partial: bool) -> None:
         """Refuse a result that has lost its sample. Add a note to one that must do without the network."""
         if not isinstance(cleaning := result._cleaned, Cleaning) or cleaning.sample.forecast:
             raise CorrPipelineError(
                 "Intervals and links need the sample of a matrix that does not change. A forecast has none, and a "
                 "result that was pickled or deep-copied has left its rows behind. Ask before pickling, or clean again."
             )
-        features, sample, weights = features_of(cleaning, partial), cleaning.sample, cleaning.choices.model
+        self.features, sample, weights = features_of(cleaning, partial), cleaning.sample, cleaning.choices.model
+        self.tested, self.tensors = self.features.view, None
         if weights is not None and weights.has_network(network.NAME):
-            return cls(features, features.view, weights.network(network.NAME))
+            self.tensors = weights.network(network.NAME)
+            return
         cause = f"{'This model' if weights else f'Method {result.method!r}'} has no network for intervals"
         if partial and (sample.n_samples_per_pair < sample.n_features + 3 or result.sample_eigenvalues[0] < 1e-10):
             raise CorrPipelineError(
@@ -72,7 +62,7 @@ class Uncertainty:
             )
         note = f"{cause}, so intervals and links are the classical ones: Fisher's z around the sample's correlations."
         result.notes.extend({note} - {*result.notes})
-        return cls(features, View(sample, result._sample(), partial), None)
+        self.tested = View(sample, result._sample(), partial)
 
     def judge(self, first: np.ndarray, second: np.ndarray, level: float) -> Judged:
         """Judge P pairs of different series, which lie in a few rows ``first``."""
@@ -94,17 +84,17 @@ class Uncertainty:
 
 
 def _fisher(pairs: Pairs, level: float) -> Array:
-    from scipy.special import ndtri
-
-    extent = ndtri((1 + level) / 2) * np.sqrt(np.maximum(pairs.kurtosis, 1) * np.maximum(pairs.memory, 1) / pairs.dof)
+    variance = np.maximum(pairs.kurtosis, 1) * np.maximum(pairs.memory, 1) / pairs.dof
+    extent = scipy.special.ndtri((1 + level) / 2) * np.sqrt(variance)
     return np.tanh(fisher_z(pairs.unshrunk) + np.stack([-extent, extent]))
 
 
 def intervals(result: CleanedMatrix, level: float, partial: bool) -> Iterable[Array]:
     """Return the N x N lower and upper ends."""
-    check_share("level", level, network.LEVELS[0], network.LEVELS[-1])
+    least, *_, most = network.LEVELS
+    check_number(f"level is a share from {least} to {most}", level, least, most)
     check_matrix_size(n := len(result.kept))
-    uncertainty, low, high = Uncertainty.of(result, bool(partial)), np.eye(n), np.eye(n)
+    uncertainty, low, high = Uncertainty(result, bool(partial)), np.eye(n), np.eye(n)
     for first, second in all_pairs(n):
         judged = uncertainty.judge(first, second, level)
         low[first, second] = low[second, first] = judged.low

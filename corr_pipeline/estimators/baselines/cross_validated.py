@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Dependence, Estimate, Sample
@@ -28,8 +29,6 @@ def _folds(n_samples: int, dependence: Dependence) -> Iterator[tuple[np.ndarray,
 
 def estimate(sample: Sample) -> Estimate:
     """The variance of held-out rows along the eigenvectors of the other rows, made monotone."""
-    from scipy.optimize import isotonic_regression  # slow to import, and most cleanings never need it
-
     rows = sample.observations
     if rows is None:
         raise CorrPipelineError("Method 'cv' needs the observations. Give the data itself, or choose another method.")
@@ -48,5 +47,5 @@ def estimate(sample: Sample) -> Estimate:
         variance[nulls:] += along
         if nulls:
             variance[:nulls] += max(np.sum(held**2) - along.sum(), 0) / nulls
-    cleaned = isotonic_regression(variance).x
+    cleaned = scipy.optimize.isotonic_regression(variance).x
     return Estimate.from_eigenvalues(cleaned * sample.eigenvalues.sum() / cleaned.sum())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.api import clean_quietly
+from corr_pipeline.api import check_names, clean_quietly
 from corr_pipeline.cleaning.factored import FLOOR
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.errors import CorrPipelineError
@@ -16,8 +16,6 @@ from corr_pipeline.estimators import METHODS
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.finance.backtest.result import REFERENCE
-from corr_pipeline.finance.forecast.horizon import horizon_for
-from corr_pipeline.finance.options import check_names
 
 Covariance = Callable[[Any], Any]
 
@@ -57,8 +55,7 @@ def contenders(methods: Sequence[str] | None, weights: Weights | None, options: 
         raise CorrPipelineError(f"The backtest sets {fixed[0]!r} itself. Use its own methods= and model=.")
     # A bad value must stop the backtest now, and not count as a method that failed in every window.
     check_names(options)
-    Choices(forecast=True, **{name: options[name] for name in ("eigenvectors", "half_life") if name in options})
-    horizon_for(None, options.get("horizon"))
+    Choices(forecast=True, **{name: options[name] for name in {"eigenvectors", "half_life", "horizon"} & {*options}})
     found = {}
     for name in [*(_DEFAULT if methods is None else methods), REFERENCE]:
         method, forecast = name.removesuffix(_FORECAST), name.endswith(_FORECAST)

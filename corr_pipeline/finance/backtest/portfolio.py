@@ -7,6 +7,7 @@ from scipy import linalg, optimize
 
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.backtest.bias import PORTFOLIOS
+from corr_pipeline.losses import marginal_terms
 
 MAX_CONDITION = 1e10  # past this, the portfolio is decided by rounding
 
@@ -42,11 +43,13 @@ def hold_portfolio(covariance: Array, mean: Array, future: Array, signals: Array
     tested = (weights[:, None], precision @ signals, np.ones((len(weights), 1)), signals - signals.mean(axis=0))
     earned = np.nan_to_num(future)
     scores = [earned @ w / np.sqrt(np.sum(w * (covariance @ w), axis=0)) for w in tested]
+    distances, corrections = marginal_terms(future - mean, precision)
+    counts = np.sum(~np.isnan(future), axis=1)
     return Holding(
         weights=weights,
         returns=earned @ weights,
         predicted_volatility=float(np.sqrt(weights @ covariance @ weights)),
-        log_likelihood=_log_likelihood(precision, log_determinant, future - mean),
+        log_likelihood=-0.5 * float(np.sum(distances + corrections + log_determinant + counts * np.log(2 * np.pi))),
         scores=dict(zip(PORTFOLIOS, scores, strict=True)),
     )
 
@@ -76,17 +79,3 @@ def _invert(covariance: Array) -> tuple[Array, float]:
     if not np.linalg.norm(correlation, 1) * np.linalg.norm(inverse, 1) < MAX_CONDITION:
         raise linalg.LinAlgError
     return inverse / scales, 2 * float(np.log(np.diag(factor) * scale).sum())
-
-
-def _log_likelihood(precision: Array, log_determinant: float, deviations: Array) -> float:
-    """Sum the Gaussian log-density of each row's observed entries."""
-    missing = np.isnan(deviations)
-    filled = np.where(missing, 0.0, deviations)
-    pulled = filled @ precision
-    total = np.vdot(filled, pulled) + len(filled) * log_determinant + (~missing).sum() * np.log(2 * np.pi)
-    # A Schur complement takes the missing entries out, at the cost of their number and not of N cubed.
-    for row in np.flatnonzero(missing.any(axis=1)):
-        gone = missing[row]
-        block = precision[np.ix_(gone, gone)]
-        total += np.linalg.slogdet(block)[1] - pulled[row, gone] @ np.linalg.solve(block, pulled[row, gone])
-    return -0.5 * float(total)

@@ -2,14 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.cleaning.inputs.checks import constant_series, looks_like_prices
 from corr_pipeline.cleaning.inputs.dates import as_dates
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.faults import Stage, check
 from corr_pipeline.finance.prices.history import History
@@ -39,18 +38,12 @@ class WalkSettings:
 
     def __post_init__(self) -> None:
         for name, least in {"window": MIN_WINDOW, "hold": 1, "max_assets": 2, "seed": 0}.items():
-            value = getattr(self, name)
-            if name == "max_assets" and value is None:
-                continue
-            if not isinstance(value, int | np.integer) or value < least:
-                raise CorrPipelineError(f"--{name.replace('_', '-')} must be a whole number from {least}, not {value}.")
-            object.__setattr__(self, name, int(value))  # JSON takes no NumPy integers
-        if not 0.5 <= self.min_coverage <= 1:
-            raise CorrPipelineError(f"--min-coverage must be from 0.5 to 1, not {self.min_coverage}.")
-        if not isinstance(self.cost, Real) or not 0 <= self.cost < np.inf:
-            raise CorrPipelineError(
-                f"--cost must be zero or more, such as 0.001 for ten basis points, not {self.cost}."
-            )
+            if (value := getattr(self, name)) is not None or name != "max_assets":
+                rule = f"--{name.replace('_', '-')} must be a whole number from {least}"
+                check_number(rule, value, least, whole=True)
+                object.__setattr__(self, name, int(value))  # JSON takes no NumPy integers
+        check_number("--min-coverage must be from 0.5 to 1", self.min_coverage, 0.5, 1)
+        check_number("--cost must be zero or more, such as 0.001 for ten basis points", self.cost, 0)
         object.__setattr__(self, "cost", float(self.cost))
         object.__setattr__(self, "long_only", bool(self.long_only))
 

@@ -9,14 +9,14 @@ from corr_pipeline.cleaning.forms import Matrix
 from corr_pipeline.cleaning.inputs.checks import Table, check_panel
 from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.cleaning.observations import panel_result
-from corr_pipeline.cleaning.observe.rows import Observed, Prepared, find_dependence, observe
+from corr_pipeline.cleaning.observe.rows import Observed, find_dependence, observe
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.recipe import Cleaning, Recipe
 from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.cleaning.updated import Updated
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.forecast.classes import AssetClass, asset_classes
-from corr_pipeline.finance.forecast.horizon import DYNAMICS, horizon_for
+from corr_pipeline.finance.forecast.horizon import DYNAMICS, rows_in_a_month
 from corr_pipeline.finance.forecast.markets import look_ahead
 from corr_pipeline.finance.forecast.preparation import DAILY, Preparation, history, preparation_for, prepare
 from corr_pipeline.finance.forecast.replicas import find_relations
@@ -49,15 +49,15 @@ def observe_returns(
     """Prepare T x N returns as the forecast networks expect them, in use and in training alike."""
     dependence = find_dependence(returns, recipe, choices, notes)
     prepared = prepare(returns, preparation, [each.members for each in classes or asset_classes(returns)])
-    reading = Prepared(prepared.weights, prepared.rescaling, dependence)
-    return observe(prepared.values, recipe, choices, notes, reading)._replace(location=np.nanmean(returns, axis=0))
+    observed = observe(prepared.values, recipe, choices, notes, replace(prepared, dependence=dependence))
+    return observed._replace(location=np.nanmean(returns, axis=0))
 
 
 def forecast(table: Table, recipe: Recipe, choices: Choices, notes: Notes) -> CleanedMatrix:
     """Forecast the covariance of one row, on average over the horizon, from a table of returns in time order."""
     table, preparation = recent_rows(table, recipe, choices, notes)
     panel, recipe = check_panel(table, notes), replace(recipe, largest_correction=FORECAST_SHARE)
-    returns, horizon = panel.values, horizon_for(panel.index, choices.horizon)
+    returns, horizon = panel.values, int(choices.horizon or rows_in_a_month(panel.index))
     notes.add(
         f"This is a forecast for the coming {counted(horizon, 'row')}: recent rows count more, and jumps less. "
         "horizon (--horizon) sets how far it looks."

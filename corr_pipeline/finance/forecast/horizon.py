@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.spacing import spacing
 
@@ -51,14 +50,10 @@ class Dynamics:
 DYNAMICS = Dynamics()
 
 
-def horizon_for(index: Any, horizon: int | None) -> int:
-    """Check a caller's horizon, or else count the rows in a month. Rows without dates are taken for trading days."""
-    if horizon is None:
-        found = spacing(index)
-        return _MONTH if found is None or found.name == "daily" else max(round(found.rows_per_year / 12), 1)
-    if isinstance(horizon, bool) or not isinstance(horizon, int | np.integer) or horizon < 1:
-        raise CorrPipelineError(f"horizon (--horizon) counts rows: it must be a whole number from 1, not {horizon!r}.")
-    return int(horizon)
+def rows_in_a_month(index: Any) -> int:
+    """Return the default horizon. Rows without dates are taken for trading days."""
+    found = spacing(index)
+    return _MONTH if found is None or found.name == "daily" else max(round(found.rows_per_year / 12), 1)
 
 
 def lagged_correlation(returns: Array, horizon: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.observe.rows import Prepared
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.spacing import spacing
 
@@ -56,22 +57,6 @@ def preparation_for(
             "half_life (--half-life) sets that."
         )
     return chosen
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """Demeaned ``values``, with NaN for gaps, whose rows count in proportion to ``weights`` (of mean one).
-
-    ``rescaling`` scales standardised series so that what the market leaves of each has the same variance. An estimator
-    that keeps the eigenvectors does best on noise that is alike in every direction.
-    """
-
-    values: Array
-    weights: Array
-    rescaling: Array
-
-    def weighted(self) -> Array:
-        return self.values * np.sqrt(self.weights)[:, None]
 
 
 def history(n_features: int, preparation: Preparation = DAILY) -> int:

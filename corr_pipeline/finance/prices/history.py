@@ -9,7 +9,7 @@ import numpy as np
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import Caution
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.phrases import quoted
+from corr_pipeline.phrases import first_few, quoted
 
 Position = int | np.integer
 
@@ -72,8 +72,7 @@ class History:
         ``rest`` ends its text. ``remedy`` says what to do, where the text does not.
         """
         if places := list(places):
-            more = f" and {len(places) - _MOST_NAMED:,} more" if len(places) > _MOST_NAMED else ""
-            self.notes.append(Caution(f"{finding}: {', '.join(places[:_MOST_NAMED])}{more}. {rest}".rstrip(), remedy))
+            self.notes.append(Caution(f"{finding}: {first_few(places, _MOST_NAMED)}. {rest}".rstrip(), remedy))
 
     def blank(self, cells: np.ndarray) -> None:
         """Turn the cells that a mask marks into gaps."""
