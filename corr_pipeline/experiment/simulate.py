@@ -54,14 +54,11 @@ def _write_specs(store: Store) -> list[Partition]:
 
 
 def make_populations(store: Store, pool: Workers, families: Iterable[str] | None = None) -> list[Partition]:
-    keys = store.populations if families is None else families
-    pending = _unfinished(store.populations[key] for key in keys if key in store.populations)
-
-    def tasks(family: str | None) -> Iterator[Task]:
-        for specs in store.specs.read(lambda batch: batch.family == family):
-            yield partial(_populations, store.experiment, specs)
-
-    return _write(pending, pool.results(task for each in pending for task in tasks(each.key)))
+    keys = set(store.populations if families is None else families)
+    pending = _unfinished(partition for key, partition in store.populations.items() if key in keys)
+    wanted = {partition.key for partition in pending}
+    specs = store.specs.read(lambda batch: batch.family in wanted)  # they come by family, in the partitions' order
+    return _write(pending, pool.results(partial(_populations, store.experiment, table) for table in specs))
 
 
 def make_samples(store: Store, pool: Workers, n_samples: Iterable[int] | None = None) -> list[Partition]:
