@@ -98,6 +98,12 @@ def _unpack(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     start = file.read(8)
     if start.startswith(b"PK\x03\x04"):
         return _unzip(file, stack)
+    if start.startswith(b"\x1f\x8b") and file.seek(0, os.SEEK_END) > 18:
+        # The trailer holds the size modulo 4 GiB, or noise if the file is cut short. Deflate gains at most 1032 to 1.
+        packed = file.seek(-4, os.SEEK_END)
+        stated = int.from_bytes(file.read(4), "little")
+        if stated <= 1032 * packed:
+            check_size(stated, verb="is cut short, or unpacks to")
     file.seek(0)
     for magic, opener in _STREAMS.items():
         if start.startswith(magic):
