@@ -20,6 +20,7 @@ from corr_pipeline.api import clean_quietly
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.groups import clean_groups_quietly
 from corr_pipeline.groups.connectivity import geometric_mean_matrix, on_eigenvalues
+from corr_pipeline.losses import gaussian_loss
 from corr_pipeline.rescaling import unit_diagonal
 
 N_GROUPS, N_SAMPLES, SIZES = 12, 75, (30, 60)
@@ -27,15 +28,10 @@ REFERENCE = "Linear, to the pool"
 Shrinker = Callable[[np.ndarray], list[np.ndarray]]  # from rows to an estimate for each strength of shrinkage
 
 
-def loss(estimate: np.ndarray, unseen: np.ndarray) -> float:
-    """Return the negative Gaussian log-likelihood per series of rows with this matrix, less a constant."""
-    return (np.trace(np.linalg.solve(estimate, unseen)) + np.linalg.slogdet(estimate)[1]) / (2 * len(unseen))
-
-
 def cross_validated(shrinker: Shrinker, rows: np.ndarray) -> np.ndarray:
     """Return the estimate whose strength does best in five contiguous folds."""
     losses = [
-        [loss(each, rows[fold].T @ rows[fold] / len(fold)) for each in shrinker(np.delete(rows, fold, axis=0))]
+        [gaussian_loss(each, rows[fold].T @ rows[fold] / len(fold)) for each in shrinker(np.delete(rows, fold, axis=0))]
         for fold in np.array_split(np.arange(len(rows)), 5)
     ]
     return unit_diagonal(shrinker(rows)[np.sum(losses, axis=0).argmin()])
@@ -91,7 +87,7 @@ def scores(groups: list[np.ndarray], rng: np.random.Generator, weights: Weights 
                 REFERENCE: cross_validated(linear(others), rows),
             }
             for name, estimate in estimates.items():
-                found["loss", name].append(loss(estimate, unseen))
+                found["loss", name].append(gaussian_loss(estimate, unseen))
                 found["squared", name].append(np.sum((estimate - unseen) ** 2))
     return pd.DataFrame(found)
 

@@ -17,7 +17,7 @@ from sklearn.covariance import graphical_lasso
 from sklearn.exceptions import ConvergenceWarning
 
 from corr_pipeline.api import clean_matrix_quietly, clean_quietly
-from corr_pipeline.rescaling import unit_diagonal
+from corr_pipeline.experiment.training_data.intervals import partials
 from corr_pipeline.simulation import incomplete
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.families.structured import graphs
@@ -44,10 +44,6 @@ ROWS = {
 
 def upper(matrix):
     return matrix[np.triu_indices(len(matrix), 1)]
-
-
-def partials(matrix):
-    return -unit_diagonal(np.linalg.inv(matrix))
 
 
 def scores(cleaned, truth):

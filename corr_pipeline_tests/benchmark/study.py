@@ -9,7 +9,6 @@ from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.config import Experiment, experiment
 from corr_pipeline.experiment.plan import plan
 from corr_pipeline.experiment.rows import population_rows, sample_rows, spec_rows
-from corr_pipeline.training.intervals import with_intervals
 from corr_pipeline.training.train import train
 
 
@@ -26,12 +25,6 @@ class Study:
         return benchmark(
             self.experiment, lambda *key: self.rows[key], lambda *key: self.populations[key], self.networks
         )
-
-
-@cache
-def with_any_intervals():
-    shipped = shipped_weights()
-    return shipped if shipped.has_network("intervals") else with_intervals(shipped, 12)[0]
 
 
 @cache
@@ -56,6 +49,4 @@ def study(n_features=20, test_populations=16):
         populations[batch.cohort, batch.split].append(table)
         rows[batch.cohort, batch.split] += sample_rows(config, table, batch.n_samples).values()
     networks = {kind: train(kind, config, lambda *key: rows[key]).weights for kind in ("adjusted", "plain")}
-    return Study(
-        config, rows, populations, {**networks, "universal": shipped_weights(), "matrix": with_any_intervals()}
-    )
+    return Study(config, rows, populations, {**networks, "universal": shipped_weights(), "matrix": shipped_weights()})

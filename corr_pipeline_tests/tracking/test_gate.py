@@ -12,7 +12,6 @@ from corr_pipeline.tracking.gate import review
 from corr_pipeline.tracking.gate.judge import Rivals, judge, spoils_matrices
 from corr_pipeline.tracking.gate.safeguards import safeguards
 from corr_pipeline.tracking.gate.samples import draw_spectra
-from corr_pipeline_tests.benchmark.study import with_any_intervals
 from corr_pipeline_tests.pipeline_support import champion, crown, enter, scaled, tiny, with_pair_heads, write_returns
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
@@ -101,7 +100,7 @@ def test_a_model_that_fails_on_one_kind_of_data_is_refused_though_its_mean_is_be
 @pytest.mark.parametrize(("factor", "fault"), [(0.3, "90% intervals"), (10, "50% intervals")])
 def test_intervals_that_are_too_narrow_or_too_wide_are_refused(monkeypatch, factor, fault):
     monkeypatch.setattr("corr_pipeline.tracking.gate.safeguards.KINDS", {})
-    model = with_any_intervals()
+    model = shipped_weights()
     biases = {name: bias + np.float32(np.log(factor)) for name, bias in model.tensors.items() if "partial.2.b" in name}
     (found,) = safeguards(replace(model, tensors=model.tensors | biases), tiny(), Rivals({})).values()
     assert any(f"{fault} for partial" in each for each in found.faults)

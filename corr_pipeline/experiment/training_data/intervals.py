@@ -35,7 +35,8 @@ _NEGLIGIBLE = 0.5  # standard errors: a weaker correlation counts as no link
 TRAINING, VALIDATION, CHECK = range(3)  # streams of tables
 
 
-def _partials(matrix: Array) -> Array:
+def partials(matrix: Array) -> Array:
+    """Return the partial correlations of an N x N matrix, with −1 on the diagonal."""
     return -unit_diagonal(np.linalg.inv(matrix))
 
 
@@ -48,7 +49,7 @@ def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
     if kind < 0.13 and n > 5:
         return graphs.undirected(rng, n), _ODDS
     if kind < 0.23:  # its strongest direct links alone
-        links = _partials(0.9 * population + 0.1 * np.eye(n)) * (1 - np.eye(n))
+        links = partials(0.9 * population + 0.1 * np.eye(n)) * (1 - np.eye(n))
         links *= np.abs(links) >= np.quantile(np.abs(links), 1 - min(log_uniform(rng, 0.3, 8) / n, 0.7))
         diagonal = max(1, np.linalg.eigvalsh(links)[-1] + log_uniform(rng, 0.03, 0.5))
         return unit_diagonal(np.linalg.inv(diagonal * np.eye(n) - links)), _ODDS
@@ -119,7 +120,7 @@ def examples(rng: Generator, cleaned: Cleaned, truth: Array) -> Iterator[Array]:
     """
     assert isinstance(cleaned._cleaned, Cleaning)
     first, second = np.triu_indices(len(truth), 1)
-    for partial, true in enumerate([truth, _partials(truth)]):
+    for partial, true in enumerate([truth, partials(truth)]):
         features = features_of(cleaned._cleaned, bool(partial))
         every = Pairs(features.view, first, second)
         ranked = np.argsort(-np.abs(every.estimate + every.unshrunk))
@@ -145,7 +146,7 @@ def coverage(weights: Weights, n_tables: int = 60, seed: int = 0) -> pd.DataFram
     for table in range(n_tables):
         cleaned, truth = draw_cleaned(np.random.default_rng([seed, CHECK, table]), weights)
         upper = np.triu_indices(len(truth), 1)
-        for partial, true in enumerate([truth, _partials(truth)]):
+        for partial, true in enumerate([truth, partials(truth)]):
             for row, level in enumerate(LEVELS):
                 low, high = cleaned.interval(level, partial=bool(partial))
                 shares[row, partial] += np.mean(((low <= true) & (true <= high))[upper]) / n_tables
