@@ -31,6 +31,7 @@ docs: $(READY)
 docs-output: $(READY)
 	$(BIN)/python scripts/run_pages.py --rewrite
 	$(BIN)/python examples/plot_spectrum.py docs/images/spectrum.png
+	$(BIN)/python examples/plot_matrices.py docs/images/matrices.png
 
 lint: $(READY)
 	$(BIN)/ruff check .
