@@ -14,7 +14,7 @@ def check_shape(n_rows: int, n_series: int) -> None:
     if n_series > MAX_SERIES:
         raise CorrPipelineError(
             f"The data has {n_series:,} series, above the limit of {MAX_SERIES:,}. "
-            "Series go in columns and observations in rows: is it transposed? For a file, see --transpose."
+            "Series go in columns and observations in rows: is it transposed? For a file, see `transpose`."
         )
     if n_rows * n_series > MAX_CELLS:
         raise CorrPipelineError(
@@ -27,5 +27,6 @@ def check_matrix_size(n_series: int) -> None:
     if n_series > MAX_MATRIX_SERIES:
         raise CorrPipelineError(
             f"A full matrix of {n_series:,} series is above the limit of {MAX_MATRIX_SERIES:,}. "
-            "With fewer observations than series, solve, correlation_of and partners (--partners) work without one."
+            "With fewer observations than series, `partners` works without one, as do a result's solve and "
+            "correlation_of."
         )

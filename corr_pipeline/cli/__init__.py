@@ -13,6 +13,7 @@ from importlib.util import find_spec
 
 from corr_pipeline import __version__
 from corr_pipeline.cli.arguments import LIBRARY_COMMANDS, PIPELINE_COMMANDS
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 
 _PIPELINE_PACKAGES = ("dagster", "mlflow", "torch")  # the light install, corr-pipeline-skinny, has none of them
@@ -47,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(args: argparse.Namespace) -> int:
     try:
         return import_module(f"{__name__}.{args.command.replace('-', '_')}").run(args) or 0
+    except CorrPipelineError as error:
+        raise CorrPipelineError(as_flags(str(error), args.command)) from error
     except ModuleNotFoundError as error:  # such as for `clean --model registry` in the light install
         raise CorrPipelineError(_needs(args.command, error.name or "a package")) from error
 

@@ -9,6 +9,7 @@ from tqdm import tqdm
 from corr_pipeline.api import resolve_model
 from corr_pipeline.cli.arguments import picked
 from corr_pipeline.cli.files import check_outputs, input_name, load_input, read_book, write_text
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.backtest.text import terminal_table
 from corr_pipeline.finance.backtest.walk import backtest
@@ -23,7 +24,7 @@ def run(args: Namespace) -> None:
     book, benchmark = read_book(args.weights, loaded.table.columns) if args.weights else (None, None)
     n_series = loaded.table.shape[1]
     weights, model_notes = resolve_model(args.model, min(n_series, args.max_assets or n_series))
-    notes = [f"{loaded.summary}.", *loaded.notes, *model_notes]
+    notes = [as_flags(note, args.command) for note in (f"{loaded.summary}.", *loaded.notes, *model_notes)]
     print(*notes, sep="\n", file=sys.stderr)
 
     result = backtest(
@@ -34,7 +35,8 @@ def run(args: Namespace) -> None:
         **picked(args, "methods", "eigenvectors", "half_life", "horizon"),
         **picked(args, "window", "hold", "max_assets", "min_coverage", "long_only", "cost", "seed"),
     )
-    result.notes[:] = [note for note in result.notes if note not in notes]
+    on_backtest = [as_flags(note, args.command) for note in result.notes]
+    result.notes[:] = [note for note in on_backtest if note not in notes]
     if args.json != "-":
         print(terminal_table(result))
     result.notes[:0] = notes  # the terminal has had them already, and the files have not

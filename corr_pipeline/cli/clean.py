@@ -14,6 +14,7 @@ from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.notes import with_remedy
 from corr_pipeline.cli.arguments import mend_prices_of, picked
 from corr_pipeline.cli.files import check_outputs, input_name, load_study, read_book, tell, write_text
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.tables import Loaded, load
@@ -56,7 +57,7 @@ def run(args: Namespace) -> int:
         from corr_pipeline.cli.cross_validate import for_report
         from corr_pipeline.reports.cleaning import cleaning_page
 
-        told = replace(cleaned, notes=[f"{loaded.summary}.", *cleaned.notes])
+        told = replace(cleaned, notes=[f"{loaded.summary}.", *(as_flags(note, "clean") for note in cleaned.notes)])
         page = cleaning_page(told, input_name(args), for_report(loaded, args), book, loaded.table.index)
         write_text(page, args.report)
     if output is None and not _print(matrix):

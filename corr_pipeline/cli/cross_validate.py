@@ -7,6 +7,7 @@ from typing import Any
 
 from corr_pipeline.cli.arguments import mend_prices_of, picked
 from corr_pipeline.cli.files import load_input, tell
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.reports.held_out import HeldOut
 from corr_pipeline.tables import Loaded
@@ -18,20 +19,21 @@ _JSON_VERSION = 1
 
 def run(args: Namespace) -> None:
     loaded = load_input(args)
-    tell(f"{loaded.summary}.", loaded.notes)
+    tell(f"{loaded.summary}.", loaded.notes, args.command)
     if loaded.kind == "matrix":
         raise CorrPipelineError(f"{args.file} holds a matrix. Cross-validation needs the rows, to hold some out.")
     table = cross_validate_quietly(loaded.table, args.methods or DEFAULT_METHODS, **_options(loaded, args))
-    notes = [note for note in table.attrs["notes"] if note not in loaded.notes]
+    notes = [as_flags(note, args.command) for note in table.attrs["notes"] if note not in loaded.notes]
     print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
     if args.json:
-        found = {"version": _JSON_VERSION, "methods": table.to_dict("index"), "notes": [*loaded.notes, *notes]}
+        on_reading = [as_flags(note, args.command) for note in loaded.notes]
+        found = {"version": _JSON_VERSION, "methods": table.to_dict("index"), "notes": [*on_reading, *notes]}
         print(json.dumps(found, indent=2))
         return
     held_out = HeldOut(table, table.index[0])
     print(held_out.as_text())
     if table.index[0] != "linear":
-        print(f"\n{held_out.finding}")
+        print(f"\n{as_flags(held_out.finding, 'clean')}")
 
 
 def for_report(loaded: Loaded, args: Namespace) -> HeldOut | str:
@@ -45,7 +47,7 @@ def for_report(loaded: Loaded, args: Namespace) -> HeldOut | str:
     try:
         table = cross_validate_quietly(loaded.table, methods, **_options(loaded, args), most=_MOST_FOR_A_REPORT)
     except CorrPipelineError as error:  # such as for too few rows, or a model of one size
-        return str(error)
+        return as_flags(str(error), args.command)
     return HeldOut(table, methods[0])
 
 

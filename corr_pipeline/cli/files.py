@@ -15,6 +15,7 @@ from corr_pipeline.atomic import atomic_path, check_writable
 from corr_pipeline.cleaning.inputs.covariates import beside_rows
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cli.arguments import picked
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables import Loaded, load, read_table
 
@@ -47,7 +48,7 @@ def read_book(path: str, series: pd.Index) -> tuple[pd.Series, pd.Series | None]
     """Read a book's weights, and the benchmark's if there are any, under the labels of ``series``."""
     loaded = load(path, kind="returns", transpose=True, series_column=1, keep_codes=True)
     for note in loaded.notes:  # such as of a row that was left out
-        print(f"Note on {path}: {note}", file=sys.stderr)
+        print(f"Note on {path}: {as_flags(note, 'clean')}", file=sys.stderr)
     table = loaded.table.T.fillna(0.0)
     table = table.rename(index=str).rename(index={str(label): label for label in series})
     marked = [str(name).lower() == "benchmark" for name in table]
@@ -84,6 +85,6 @@ def write_text(text: str, path: str | Path) -> None:
         temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
-def tell(summary: str, notes: Iterable[str]) -> None:
-    """Say on standard error what was done."""
-    print(summary, *(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
+def tell(summary: str, notes: Iterable[str], command: str = "clean") -> None:
+    """Say on standard error what was done, with the subcommand's flags for the parameters that the notes name."""
+    print(summary, *(f"Note: {as_flags(note, command)}" for note in notes), sep="\n", file=sys.stderr)

@@ -12,9 +12,9 @@ from corr_pipeline.cleaning.inputs.identifiers import is_identifier, key, may_na
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed, quoted
 from corr_pipeline.tables.cells import DATE, EMPTY, TEXT, Kinds, Positions, Values, is_number
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 
-MEND_OR_DECLARE = f"Mend it, or declare it a gap with {option('missing')}."
+MEND_OR_DECLARE = "Mend it, or declare it a gap with `missing`."
 _GAPS = ("", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "NULL", ".")  # "None" or "ND" may well name a category
 
 
@@ -76,7 +76,7 @@ class Columns:
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
         names = f", or one of {listed(filter(None, self.names))}" if self.header else ""
-        whom = f" {option(option_name)}" if option_name else ""
+        whom = f" `{option_name}`" if option_name else ""
         raise CorrPipelineError(f"There is no column {wanted!r}. Give{whom} a number from 1{names}.")
 
     def title(self, column: int) -> str:

@@ -13,7 +13,7 @@ from corr_pipeline.limits import MAX_CELLS, MAX_SERIES, check_shape
 from corr_pipeline.phrases import quoted
 from corr_pipeline.tables.cells import Positions, classify, settle_flags
 from corr_pipeline.tables.formulas import unescape
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 
 _SPARE_COLUMNS = 100  # dates, labels and remarks beside the series
 _ALWAYS_AFFORDABLE = 2_000_000  # cells
@@ -28,7 +28,7 @@ def check_grid(n_rows: int, n_columns: int, transpose: bool = False, spare: int 
     n_observations, n_series = (n_columns, n_rows) if transpose else (n_rows, n_columns)
     if n_series > MAX_SERIES + spare:
         lines = "rows" if transpose else "columns"
-        fix = "Keep fewer." if transpose else f"If they are in rows, add {option('transpose')}."
+        fix = "Keep fewer." if transpose else "If they are in rows, add `transpose=True`."
         raise CorrPipelineError(f"The file has {n_series:,} {lines}, above the limit of {MAX_SERIES:,} series. {fix}")
     if n_rows * n_columns > MAX_CELLS:
         check_shape(n_observations, min(n_series, MAX_SERIES))

@@ -11,7 +11,6 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import quoted
 from corr_pipeline.tables.cells import FORMATTED, PLAIN, STORED, Positions, Values, fits, matches, tidy, without_flags
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.options import option
 
 _FLAGS_IGNORED = "Kept the numbers that carry a star or a flag, and ignored the mark"
 
@@ -40,7 +39,7 @@ class Numbers:
                 raise CorrPipelineError(
                     f"{self.grid.quote(self.rows[part][row], columns[column])} is not a number with a decimal "
                     f"{'point' if mark == '.' else 'comma'}, as the others are read. Write them all one way, or set "
-                    f"{option('decimal')}."
+                    f"`decimal`."
                 )
             percent[part][spelled] = pc.ends_with(texts, "%").to_numpy(zero_copy_only=False)
             for old, new in ((" ", ""), ("'", ""), ("," if mark == "." else ".", ""), (",", "."), ("%", "e-2")):
@@ -82,6 +81,6 @@ class Numbers:
         if unsettled:
             raise CorrPipelineError(
                 f"{unsettled} could have a decimal or a thousands mark, and no other number settles it. "
-                f"Give the decimal mark with {option('decimal')}."
+                f"Give the decimal mark with `decimal`."
             )
         return "."

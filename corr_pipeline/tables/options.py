@@ -13,11 +13,6 @@ _CHOICES["entries"] = ("correlation", "covariance", "fisher-z")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def option(name: str) -> str:
-    """Return an option's name as a message gives it, for both the command and Python."""
-    return f"--{name.replace('_', '-')} ({name}= in Python)"
-
-
 @dataclass
 class Options:
     """The keyword arguments of ``read_table``. None means: tell from the file."""
@@ -40,23 +35,23 @@ class Options:
     def __post_init__(self) -> None:
         for name in ("keep_codes", "transpose"):
             if getattr(self, name) not in (True, False):
-                raise CorrPipelineError(f"{option(name)} is True or False, not {getattr(self, name)!r}.")
+                raise CorrPipelineError(f"`{name}` is True or False, not {getattr(self, name)!r}.")
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
-                raise CorrPipelineError(f"{option(name)} is one of {listed(choices)}, not {getattr(self, name)!r}.")
+                raise CorrPipelineError(f"`{name}` is one of {listed(choices)}, not {getattr(self, name)!r}.")
         if self.separator is not None:
             self.separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if not isinstance(self.separator, str) or len(self.separator) != 1 or self.separator in '"\r\n':
-                raise CorrPipelineError(f"{option('separator')} is one character, 'tab' or 'space'.")
+                raise CorrPipelineError("`separator` is one character, 'tab' or 'space'.")
         if self.header_row is not None and (type(self.header_row) is not int or self.header_row < 0):
-            raise CorrPipelineError(f"{option('header_row')} is a line number from 1, or 0 for no header.")
+            raise CorrPipelineError("`header_row` is a line number from 1, or 0 for no header.")
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)
                 self.encoding = codecs.lookup(self.encoding).name
             except (LookupError, TypeError):
                 raise CorrPipelineError(
-                    f"{option('encoding')} names no known encoding: {self.encoding!r}. Try utf-8, cp1252 or gbk."
+                    f"`encoding` names no known encoding: {self.encoding!r}. Try utf-8, cp1252 or gbk."
                 ) from None
         missing = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         self.markers = [str(marker).strip() for marker in missing or ()]  # the user's own marks for a gap

@@ -28,7 +28,7 @@ from corr_pipeline.tables.matrices.labels import stated_count
 from corr_pipeline.tables.matrices.pairs import read_pairs
 from corr_pipeline.tables.matrices.printed import recut
 from corr_pipeline.tables.matrices.square import DEVIATIONS, IS_MATRIX, IS_WHOLE, N_SAMPLES, as_matrix, is_matrix
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 from corr_pipeline.tables.sources.formats import Sheets, read_contents
 from corr_pipeline.tables.sources.source import Source, open_source, source_name
 from corr_pipeline.tables.sources.typed_columns import frame_columns, frame_grid
@@ -115,7 +115,7 @@ def load(path: Source, aside: Sequence[str | int] = (), *, kind: str = "auto", *
     of the row in which it ends.
     """
     if kind not in KINDS:
-        raise CorrPipelineError(f"--kind is one of {listed(KINDS)}, not {kind!r}.")
+        raise CorrPipelineError(f"`kind` is one of {listed(KINDS)}, not {kind!r}.")
     reading = _Reading(path, aside, kind in ("auto", "matrix") and not aside, **options)
     table, notes, beside, name = reading.table, reading.notes, reading.beside, source_name(path)
     try:
@@ -218,7 +218,7 @@ class _Reading:
         frame = _oldest_first(self._without_codes(frame, holds_matrix), self.notes)
         if self.options.entries or self.options.triangle:
             if not may_be_matrix:
-                raise CorrPipelineError(f"{option('entries')} and --triangle are for a matrix. Drop them, or --kind.")
+                raise CorrPipelineError("`entries` and `triangle` are for a matrix. Drop them, or `kind`.")
             return as_matrix(frame, self.options, self.notes)
         if not (holds_matrix or self.options.transpose) and (hint := transposition_hint(frame)):
             self.notes.append(hint)
@@ -239,7 +239,7 @@ class _Reading:
             cells = (frame.to_numpy() == code) & np.isin(np.arange(frame.shape[1]), columns)
             self.notes.append(
                 f"Took {counted(cells.sum(), 'cell')} of {code:.10g} as missing, far outside the other values of "
-                f"{listed(frame.columns[columns], 5)}; {option('keep_codes')} keeps them."
+                f"{listed(frame.columns[columns], 5)}; `keep_codes=True` keeps them."
             )
             frame = frame.mask(cells)
         return frame

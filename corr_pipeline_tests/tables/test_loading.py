@@ -72,14 +72,14 @@ def test_without_dates():
 )
 def test_doubt_asks_for_the_kind(make):
     values = make(np.random.default_rng(0))
-    with pytest.raises(CorrPipelineError, match="--kind"):
+    with pytest.raises(CorrPipelineError, match="`kind"):
         loaded(values)
     np.testing.assert_array_equal(loaded(values, kind="returns").table, values)
 
 
 def test_measurements_sorted_by_group_are_not_taken_for_prices():
     values = np.random.default_rng(0).normal(np.repeat([10, 14, 18], 100)[:, None], 1, (300, 4))
-    with pytest.raises(CorrPipelineError, match="--kind"):
+    with pytest.raises(CorrPipelineError, match="`kind"):
         loaded(values, dated=False)
 
 

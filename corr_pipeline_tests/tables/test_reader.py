@@ -137,7 +137,7 @@ def test_code_pages(encoding, names, read, table):
     data = table.set_axis(names, axis=1).to_csv().encode(encoding)
     frame, notes = read(data)
     assert list(frame.columns) == names
-    assert "--encoding" in notes
+    assert "`encoding`" in notes
     assert read(data, encoding=encoding)[1] == ""
 
 
@@ -176,7 +176,7 @@ def test_first_days_of_months_are_told_by_their_spacing(pattern, read):
     months = pd.date_range("2020-01-01", periods=30, freq="MS", unit="us")
     frame, notes = read(pd.DataFrame({"A": 1.5, "B": 2.5}, months).to_csv(date_format=pattern))
     assert frame.index.equals(months)
-    assert "--date-order" in notes
+    assert "`date_order`" in notes
 
 
 def test_a_sentinel_among_lower_values_is_a_value(read):

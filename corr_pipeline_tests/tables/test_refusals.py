@@ -34,7 +34,7 @@ LONG = "date,ticker,x,y\n2024-01-11,A,1.5,5.5\n2024-01-11,B,2.5,6.5\n2024-01-12,
 )
 def test_the_message_names_the_option_that_settles_it(text, options, first_row, read):
     (name,) = options
-    with pytest.raises(CorrPipelineError, match=f"--{name.replace('_', '-')} .{name}= in Python"):
+    with pytest.raises(CorrPipelineError, match=f"`{name}[`=]"):
         read(text)
     assert read(text, **options)[0].iloc[0].tolist() == first_row
 
@@ -108,7 +108,7 @@ def test_damage_is_named(text, message, read):
     ids=str,
 )
 def test_a_wrong_option_is_named(options, read):
-    with pytest.raises(CorrPipelineError, match=f"--{next(iter(options)).replace('_', '-')}"):
+    with pytest.raises(CorrPipelineError, match=f"`{next(iter(options))}[`=]"):
         read(HEAD + TAIL, **options)
 
 

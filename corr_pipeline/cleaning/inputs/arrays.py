@@ -89,7 +89,7 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
 
 def as_n_samples(n_samples: Any) -> int:
     """Return the number of observations as an int, and refuse anything that cannot be one."""
-    check_number("n_samples (--n-samples) counts the observations: at least 3", n_samples, 3, 1e18)
+    check_number("`n_samples` counts the observations: at least 3", n_samples, 3, 1e18)
     if float(n_samples) % 1:
-        raise CorrPipelineError(f"n_samples (--n-samples) must be a whole number, not {n_samples!r}.")
+        raise CorrPipelineError(f"`n_samples` must be a whole number, not {n_samples!r}.")
     return int(float(n_samples))

@@ -157,13 +157,12 @@ def note_codes(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> b
         notes.warn(
             f"{', '.join(spelled)} may be {'codes' if spelled[1:] else 'a code'} for a missing value, outside the "
             f"other values of {names(labels, columns, 5)}. All were used as numbers.",
-            f"If so, make them gaps: data.replace([{', '.join(spelled)}], np.nan), or "
-            f"{' '.join(f'--missing={code}' for code in spelled)} for a file.",
+            f"If so, make them gaps, or read the file with `missing=[{', '.join(spelled)}]`.",
         )
     if (zeros := _lone_zeros(values)).size:
         notes.warn(
             f"Zeros lie far below all other values of {names(labels, zeros, 5)}, as if they meant 'not measured'. "
             "They were used as numbers.",
-            "If so, make them gaps: data.replace(0, np.nan), or --missing 0 for a file.",
+            "If so, make them gaps, or read the file with `missing=[0]`.",
         )
     return bool(codes or zeros.size)

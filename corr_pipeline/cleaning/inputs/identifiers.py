@@ -60,8 +60,8 @@ def repeated_subjects(label: str, n_rows: int, n_subjects: int) -> Caution | Non
     return Caution(
         f"{label} repeats: the {n_rows:,} rows are of {n_subjects:,} subjects, so they are not independent, and the "
         "correlations mix differences between subjects with changes within them.",
-        f"Average each subject's rows. For the changes within subjects alone, give the subjects as categories in "
-        f"confounds= (--confounds {label}).",
+        "Average each subject's rows. For the changes within subjects alone, give the subjects as categories in "
+        "`confounds`.",
     )
 
 

@@ -103,8 +103,8 @@ def _note_form(values: Array, scale: Array, notes: Notes) -> None:
             notes.add(f"Every number on the diagonal is {first:.4g}. Took the entries as covariances. {FISHER_OPTION}")
         elif len(values) > 2 and diagonal.min() >= 0.5 and max(values.max(), -values.min()) <= 1 and (digits or 4) < 4:
             notes.add(
-                "Took the numbers on the diagonal as variances. If they are reliabilities, add --entries correlation "
-                "(in Python, set the diagonal to one)."
+                "Took the numbers on the diagonal as variances. If they are reliabilities, set them to one, or read "
+                "the file with `entries='correlation'`."
             )
     elif np.abs(scale - 1).max() > 1e-6:
         notes.add("The matrix's diagonal is slightly off one; it was taken for the variances.")
@@ -134,7 +134,7 @@ def check_matrix(matrix: Any, notes: Notes) -> GivenMatrix:
         lambda rows: np.abs(values[rows] - values[:, rows].T),
         limit=ROUNDING,
         problem="differs from its mirror image: the matrix is not symmetric. If its triangles hold different things, "
-        "choose one with --triangle (triangle= of read_table).",
+        "choose one with `triangle` as you read the file.",
     )
     largest(lambda rows: np.abs(values[rows]), limit=1 + ROUNDING, problem="is a correlation beyond ±1.")
     if asymmetry > 1e-10:

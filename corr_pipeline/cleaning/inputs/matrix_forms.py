@@ -8,7 +8,7 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
 
 ROUNDING = 0.021  # how far off an entry of a matrix printed to two decimals may be
-FISHER_OPTION = "If they are Fisher z values, add --entries fisher-z (in Python, pass their numpy.tanh)."
+FISHER_OPTION = "If they are Fisher z values, take their tanh, or read the file with `entries='fisher-z'`."
 # Programs keep arctanh(1) finite by capping the correlation at 0.99, 0.999 and so on, or at the last float below one.
 _CAPS = np.array([*(1 - 10.0 ** -np.arange(2, 17)), 1 - 2.0**-52, 1 - 2.0**-23, 1 - 2.0**-24])
 _CAPPED_Z = np.arctanh(np.concatenate([_CAPS, _CAPS[:6].astype(np.float32)]))
@@ -39,7 +39,7 @@ def complete_matrix(values: Array, notes: Notes, entries: str | None = None) -> 
         np.tanh(values, out=values)
         notes.warn(
             "Took the entries as Fisher z values, and turned them into correlations with tanh.",
-            "If they are correlations already, say so with --entries correlation (in Python, set the diagonal to one).",
+            "If they are correlations, set the diagonal to one, or read the file with `entries='correlation'`.",
         )
     elif entries is None:
         notes.warn(

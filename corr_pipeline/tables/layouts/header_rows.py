@@ -7,7 +7,6 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, EMPTY, Mask, Positions, is_number
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.options import option
 
 
 def header_rows(grid: Grid, above: Positions, series: Positions, comment: Mask) -> list[int]:
@@ -72,13 +71,13 @@ def is_numeric_header(grid: Grid, body: Positions, series: Positions) -> bool:
     if fractional and 2 * far.sum() > len(far) and (numbers.min() >= 10 or counting or cornered):
         grid.note(
             f"Took the whole numbers in {grid.place(body[0])} ({listed(names, 3)}) as names; "
-            f"{option('header_row')} 0 reads them as data."
+            f"`header_row=0` reads them as data."
         )
         return True
     if not fractional and counting and numbers[0] == 0:
         raise CorrPipelineError(
             f"The numbers in {grid.place(body[0])} ({listed(names, 3)}) could be names or data. "
-            f"Give {option('header_row')} that line's number, or 0 if they are data."
+            f"Give `header_row` that line's number, or 0 if they are data."
         )
     return False
 
@@ -101,7 +100,7 @@ def check_lengths(grid: Grid, header: list[list[str]], body: Positions) -> list[
         raise CorrPipelineError(
             f"There are numbers in {grid.place(body[row])} beyond the {counted(expected, 'column')} of the "
             f"{'header' if header else 'other rows'}. Name every column, and quote numbers that hold the separator; "
-            f"or set {option('separator')} or {option('header_row')}."
+            f"or set `separator` or `header_row`."
         )
     short = np.flatnonzero((lengths < min(expected, used)) & numbers.any(axis=1))
     if len(short) and not is_triangle:

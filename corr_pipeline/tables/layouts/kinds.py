@@ -9,8 +9,8 @@ from corr_pipeline.tables.matrices.square import check_holds_no_matrix, is_matri
 
 _SHORT = 25  # below this many values, a random walk does not yet show that it wanders
 _MOST_JUDGED = 1000  # series, spread evenly over a wider table
-_CHECK = "If that is wrong, say what the file holds with --kind."
-_ASK = "Say which the file holds with --kind prices or --kind returns (which takes the numbers as they are)."
+_CHECK = "If that is wrong, say what the file holds with `kind`."
+_ASK = "Say which the file holds with `kind='prices'` or `kind='returns'` (which takes the numbers as they are)."
 
 
 def detect_kind(table: pd.DataFrame, notes: list[str]) -> str:

@@ -12,7 +12,6 @@ from corr_pipeline.tables.columns import MEND_OR_DECLARE, Columns, categorical
 from corr_pipeline.tables.grid import Grid
 from corr_pipeline.tables.layouts.header_rows import check_lengths, header_rows, is_numeric_header, spaced_header_row
 from corr_pipeline.tables.numbers import Numbers
-from corr_pipeline.tables.options import option
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
 
@@ -22,7 +21,7 @@ def find_table(grid: Grid) -> Columns:
     options = grid.options
     top = int(np.searchsorted(grid.lines, options.header_row or 0))
     if top == len(grid.lines):
-        raise CorrPipelineError(f"{option('header_row')} is past the end of the file, at {grid.place(top - 1)}.")
+        raise CorrPipelineError(f"`header_row` is past the end of the file, at {grid.place(top - 1)}.")
     if matrix := None if options.header_row == 0 else _labelled_matrix(grid, top):
         header, body = matrix
     else:
@@ -77,7 +76,7 @@ class _Rows:
         self.filled = kinds.any(axis=1) & (np.arange(len(kinds)) >= top)
         self.numeric = is_number(kinds).any(axis=1) & self.filled
         if not self.numeric.any():
-            fix = f" If the cells were split wrongly, set {option('separator')}." if grid.separator else ""
+            fix = " If the cells were split wrongly, set `separator`." if grid.separator else ""
             raise CorrPipelineError(f"There are no rows of numbers.{fix}")
         seen = kinds[self.numeric]
         numbers, dates, texts = is_number(seen).sum(axis=0), (seen == DATE).sum(axis=0), (seen == TEXT).sum(axis=0)
@@ -124,7 +123,7 @@ class _Rows:
         if end < len(self.data):
             self.grid.note(
                 f"Read the first table alone; another has its first row in {self.grid.place(end)}. "
-                f"{option('header_row')} chooses a later one."
+                f"`header_row` chooses a later one."
             )
         return body
 

@@ -11,14 +11,13 @@ from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.grid import check_filling
 from corr_pipeline.tables.layouts.names import SERIES_NAMES, TICKER_NAMES, are_fields, choose_field, is_field
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES, Timeline
-from corr_pipeline.tables.options import option
 
 
 def find_series_column(table: Columns, timeline: Timeline | None) -> int | None:
     """Return the column that says which series a row belongs to, or None if the table is wide."""
     if table.options.series_column is not None:
         if timeline is None:
-            raise CorrPipelineError(f"A long table needs dates. Name their column with {option('date_column')}.")
+            raise CorrPipelineError("A long table needs dates. Name their column with `date_column`.")
         return table.find(table.options.series_column, "series_column")
     if timeline is None:
         if table.options.date_column is None and not table.hidden:
@@ -61,7 +60,7 @@ def _check_not_long(table: Columns) -> None:
         if 1 < len(names.categories) <= n_rows / 2 and (len(numeric) == 1 or crossed):
             raise CorrPipelineError(
                 f"The table looks long, with names such as {quoted(names[0])} in {table.title(column)}, but has no "
-                f"dates. Give {option('date_column')} the column that orders the rows, or 'none'."
+                f"dates. Give `date_column` the column that orders the rows, or 'none'."
             )
 
 
@@ -79,7 +78,7 @@ def read_long(table: Columns, timeline: Timeline, column: int) -> pd.DataFrame:
     if (nameless := observed & (table.kinds[:, column] == EMPTY)).any():
         raise CorrPipelineError(
             f"The name in {table.place(int(nameless.argmax()))}, {table.title(column)}, is missing. Mend the row, "
-            f"or choose another column with {option('series_column')}."
+            f"or choose another column with `series_column`."
         )
     kept = np.flatnonzero(rows & timeline.index.notna() & (table.kinds[:, column] != EMPTY))
     at, dates = pd.factorize(timeline.index[kept], sort=True)
@@ -96,7 +95,7 @@ def read_long(table: Columns, timeline: Timeline, column: int) -> pd.DataFrame:
         raise CorrPipelineError(
             f"{quoted(labels[of[first]])} has two values for {str(dates[at[first]]).removesuffix(' 00:00:00')}, in "
             f"{table.place(kept[first])} and {table.place(kept[last])}. Remove one, or choose the column that names "
-            f"the series with {option('series_column')}."
+            f"the series with `series_column`."
         )
     if repeated := len(kept) - int(np.count_nonzero(~np.isnan(wide))):
         table.note(f"Left out {counted(repeated, 'row')} that repeat another's date, name and value.")

@@ -14,7 +14,6 @@ from corr_pipeline.phrases import listed, quoted
 from corr_pipeline.tables.cells import Positions
 from corr_pipeline.tables.columns import Columns, variety
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES
-from corr_pipeline.tables.options import option
 
 # As keys, best first.
 _PRICES = (
@@ -73,7 +72,7 @@ def choose_field(names: Iterable[str], asked: str | None, notes: list[str]) -> s
     by_key = {key(name): name for name in reversed(names)}
     if asked is not None:
         if key(asked) not in by_key:
-            raise CorrPipelineError(f"There is no field {asked!r}. Give {option('value')} one of {listed(names, 20)}.")
+            raise CorrPipelineError(f"There is no field {asked!r}. Give `value` one of {listed(names, 20)}.")
         return asked if asked in names else by_key[key(asked)]
     if len(names) == 1:
         return names[0]
@@ -82,12 +81,12 @@ def choose_field(names: Iterable[str], asked: str | None, notes: list[str]) -> s
         del found[0]  # CRSP's price is not adjusted for splits, and its return is
     if len(found) != 1:
         raise CorrPipelineError(
-            f"Each series has several values: {listed(names, 20)}. Choose with {option('value')}; "
-            "in a wide table, 'all' keeps every column. If each row is an observation, set --date-column none."
+            f"Each series has several values: {listed(names, 20)}. Choose with `value`; "
+            "in a wide table, 'all' keeps every column. If each row is an observation, set `date_column='none'`."
         )
     chosen = by_key[found[0]]
     others = [name for name in names if name != chosen]
-    notes.append(f"Used {quoted(chosen)}, not {listed(others)}; {option('value')} chooses another.")
+    notes.append(f"Used {quoted(chosen)}, not {listed(others)}; `value` chooses another.")
     return chosen
 
 

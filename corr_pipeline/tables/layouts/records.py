@@ -12,7 +12,6 @@ from corr_pipeline.tables.cells import Positions
 from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.layouts.names import SERIES_NAMES, are_fields
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES, Timeline, date_columns, find_timeline, read_timeline
-from corr_pipeline.tables.options import option
 
 _OCCASIONS = r"(study)?(day|beep|prompt|ping|occasion|trial|session|visit|wave|timepoint)(n[or]|num|number|var|index)?"
 
@@ -102,7 +101,7 @@ def ordering_timeline(table: Columns) -> Timeline | None:
         if not own and (not is_study or 10 * timeline.index.nunique() > 9 * n_rows):
             return timeline
     if dated:
-        table.note(f"Took each row as one observation, whatever its dates; {option('date_column')} sorts by one.")
+        table.note("Took each row as one observation, whatever its dates; `date_column` sorts by one.")
     return None
 
 

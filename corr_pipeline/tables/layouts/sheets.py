@@ -9,7 +9,6 @@ from corr_pipeline.phrases import listed, quoted
 from corr_pipeline.tables.cells import DATE
 from corr_pipeline.tables.grid import Grid, joined
 from corr_pipeline.tables.layouts.names import are_fields
-from corr_pipeline.tables.options import option
 from corr_pipeline.tables.sources.formats import Sheets
 
 
@@ -35,7 +34,7 @@ def read_sheets(sheets: Sheets, read_grid: Callable[[Grid], pd.DataFrame], notes
             notes.append(f"Left out the sheets that do not hold one dated series: {listed(others)}.")
         return joined({f"sheet {quoted(name)}": frame for name, frame in series.items()})
     if others := [name for name in sheets.grids if name != sheets.main]:
-        notes.append(f"Read sheet {quoted(sheets.main)}, not {listed(others)}; {option('sheet')} chooses another.")
+        notes.append(f"Read sheet {quoted(sheets.main)}, not {listed(others)}; `sheet` chooses another.")
     notes += main_grid.notes
     return main
 

@@ -13,7 +13,7 @@ from corr_pipeline.cleaning.inputs.dates import ISO_PATTERN, TIME_PATTERN, date_
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.cells import MISSING, Mask, is_number
 from corr_pipeline.tables.columns import Columns
-from corr_pipeline.tables.options import DATE_ORDERS, option
+from corr_pipeline.tables.options import DATE_ORDERS
 
 # As keys, best first. A column with one of the first names must hold dates; the others are tickers or variables too.
 _DATE_NAMES = (
@@ -91,7 +91,7 @@ def read_timeline(table: Columns, column: int) -> Timeline | None:
     words = table.words(column)
     codes, texts = pd.factorize(np.where(table.kinds[:, column] > MISSING, words.codes, np.nan))
     if not len(texts):
-        raise CorrPipelineError(f"There are no dates in {table.title(column)}. Set {option('date_column')}.")
+        raise CorrPipelineError(f"There are no dates in {table.title(column)}. Set `date_column`.")
     dates = parse_dates(
         table, words.categories[texts.astype(int)], lambda code: table.quote(int((codes == code).argmax()), column)
     )
@@ -155,9 +155,9 @@ def parse_dates(table: Columns, texts: pd.Index, quote: Callable[[int], str]) ->
     given = table.options.date_order
     readings, times = date_readings(texts, [given] if given else DATE_ORDERS)
     if (nowhere := np.all([days.isna() for days in readings.values()], axis=0)).any():
-        order = f" with {option('date_order')} {given}" if given else ""
+        order = f" with `date_order` {given}" if given else ""
         raise CorrPipelineError(
-            f"{quote(int(nowhere.argmax()))} is not a real date{order}. Mend it, or give {option('date_column')} "
+            f"{quote(int(nowhere.argmax()))} is not a real date{order}. Mend it, or give `date_column` "
             "another column, or 'none'."
         )
     if not (valid := {order: days for order, days in readings.items() if not days.hasnans}):
@@ -173,11 +173,10 @@ def parse_dates(table: Columns, texts: pd.Index, quote: Callable[[int], str]) ->
             first = int(unsettled.argmax())
             meanings = " or ".join(f"{valid[order][first]:%d %B %Y} ({order})" for order in valid)
             raise CorrPipelineError(
-                f"{quote(first)} could be {meanings}, and no other date settles it. "
-                f"Say which with {option('date_order')}."
+                f"{quote(first)} could be {meanings}, and no other date settles it. Say which with `date_order`."
             )
         days, name = valid[even[0]], _ORDER_NAMES[even[0]]
-        table.note(f"Read the dates {name}, the only order that spaces them evenly; {option('date_order')} overrides.")
+        table.note(f"Read the dates {name}, the only order that spaces them evenly; `date_order` overrides.")
     # A spreadsheet in the wrong locale converts only the dates whose day and month it can swap.
     converted = np.asarray(texts.str.match(ISO_PATTERN))
     is_in_order = days.is_monotonic_increasing or days.is_monotonic_decreasing

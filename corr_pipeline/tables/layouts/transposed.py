@@ -15,7 +15,6 @@ from corr_pipeline.tables.cells import DATE, Positions, classify
 from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.layouts.names import SERIES_NAMES
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES, parse_dates
-from corr_pipeline.tables.options import option
 
 # Columns that describe a gene or a marker, and are no observations of it.
 _ANNOTATIONS = r"chr|chrom|chromosome|start|end|stop|pos|position|(gene)?length|description"
@@ -57,7 +56,7 @@ def _without_descriptions(table: Columns, columns: Positions, texts: list[int]) 
         describing += (candidates := [table.find(table.options.series_column, "series_column")])
     naming = max(candidates, key=table.n_distinct, default=None)
     if not len(columns := np.setdiff1d(columns, describing).astype(np.intp)):
-        raise CorrPipelineError(f"There is no column of observations. Check {option('transpose')}.")
+        raise CorrPipelineError("There is no column of observations. Check `transpose`.")
     table.note_left_out("describes the series", [c for c in sorted({*texts, *describing}) if c != naming])
     return columns, naming
 
@@ -76,7 +75,7 @@ def transposition_hint(frame: pd.DataFrame) -> str | None:
         reason = "The rows have names, and differ in level far more than the columns do"
     else:
         return None
-    fix = f"If the series are in rows, add {option('transpose')}."
+    fix = "If the series are in rows, add `transpose=True`."
     return Caution(f"{reason}, but each column was taken as a series. {fix}")
 
 

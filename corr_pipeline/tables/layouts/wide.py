@@ -13,7 +13,6 @@ from corr_pipeline.tables.layouts.names import name_series
 from corr_pipeline.tables.layouts.records import find_identifiers, note_repeated_subjects, occasion_columns
 from corr_pipeline.tables.layouts.timeline import Timeline, date_columns
 from corr_pipeline.tables.layouts.transposed import read_series_in_rows
-from corr_pipeline.tables.options import option
 
 _INDEX_NAMES = ("rownames", "unnamed0", "unnamed01", "index", "level0", "id", "no", "nr", "row", "obs")
 _CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "dayofweek", "day", "hour", "unix", "timestamp")
@@ -24,14 +23,12 @@ def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
     dated = date_columns(table)
     columns, texts = _sort_columns(table, taken=[*(timeline.columns if timeline else ()), *dated, *table.hidden])
     if not len(columns):
-        raise CorrPipelineError(
-            f"There is no column of numbers. If one was taken for dates, set {option('date_column')}."
-        )
+        raise CorrPipelineError("There is no column of numbers. If one was taken for dates, set `date_column`.")
     if timeline is None and (frame := read_series_in_rows(table, columns, texts, dated)) is not None:
         return frame
     columns = np.setdiff1d(columns, _counters(table, columns, timeline))
     if table.options.value != "all" and (found := find_identifiers(table, columns, is_dated=timeline is not None)):
-        table.note_left_out("identifies the rows", found, f"; {option('value')} 'all' keeps it")
+        table.note_left_out("identifies the rows", found, "; `value='all'` keeps it")
         columns = np.setdiff1d(columns, found)
     columns, labels = name_series(table, columns)
     table.check_numeric(columns)
@@ -41,7 +38,7 @@ def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
         frame.index = table.labels(table.words(texts[0]), table.names[texts.pop(0)] or None)
         if frame.index.str.contains(r"(?:^|\D)(?:19|20)\d\d(?:\D|$)").all():
             text = f"Did not understand {quoted(frame.index[0])} as a date, so took the rows in the file's order."
-            table.note(Caution(text, "Check that the rows are in time order, or give --date-order."))
+            table.note(Caution(text, "Check that the rows are in time order, or give `date_order`."))
     table.note_left_out("holds text, not numbers", texts)
     note_repeated_subjects(table)
     if timeline is None:
@@ -53,8 +50,8 @@ def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
     frame = _dated(table, timeline, frame)
     if table.options.date_column is None and len(frame) > 5 and 2 * frame.index.nunique() <= len(frame):
         raise CorrPipelineError(
-            f"Most dates come more than once. If a column names the series, give it to {option('series_column')}; "
-            f"if each row is an observation of its own, set {option('date_column')} to 'none'."
+            "Most dates come more than once. If a column names the series, give it to `series_column`; "
+            "if each row is an observation of its own, set `date_column='none'`."
         )
     return frame
 

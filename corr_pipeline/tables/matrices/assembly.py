@@ -15,7 +15,6 @@ from corr_pipeline.tables.grid import Grid
 from corr_pipeline.tables.matrices.labels import number_of, split_numbered, statistic
 from corr_pipeline.tables.matrices.published import Block, Blocks, find_matrix, read_numbers
 from corr_pipeline.tables.matrices.square import DEVIATIONS, IS_MATRIX, are_counts, completed, record_counts
-from corr_pipeline.tables.options import option
 
 
 def read_published(grid: Grid) -> pd.DataFrame | None:
@@ -63,7 +62,7 @@ def read_published(grid: Grid) -> pd.DataFrame | None:
     if deviations is not None:
         matrix.attrs[DEVIATIONS] = deviations.tolist()
     if more is not None:
-        fix = f"{option('header_row')} chooses a later one."
+        fix = "`header_row` chooses a later one."
         grid.note(f"Read the first matrix alone; another starts in {grid.place(more)}. {fix}")
     return matrix
 
@@ -74,7 +73,7 @@ def _check_is_one_whole(grid: Grid, blocks: list[Block]) -> None:
     for repeated in (block.repeated for block in blocks if block.repeated is not None):
         raise CorrPipelineError(
             f"The file holds several matrices: the labels start again in {grid.place(repeated)}. Keep one of them, "
-            "or add --kind returns if the rows are observations."
+            "or add `kind='returns'` if the rows are observations."
         )
 
 

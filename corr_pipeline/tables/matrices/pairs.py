@@ -15,7 +15,6 @@ from corr_pipeline.tables.columns import Columns
 from corr_pipeline.tables.grid import check_filling
 from corr_pipeline.tables.matrices.labels import statistic
 from corr_pipeline.tables.matrices.square import completed, record_counts
-from corr_pipeline.tables.options import option
 
 _MOST_COLUMNS = 20
 _FISHER_KEYS = ("z", "fisherz", "fishersz", "zr")
@@ -91,7 +90,7 @@ def _value_column(table: Columns, naming: tuple[int, int]) -> int | None:
     if len(unknown) > 1 and any(key(table.names[c]) in (*_FISHER_KEYS, *_VALUE_KEYS) for c in unknown):
         raise CorrPipelineError(
             f"The table may be a list of pairs, with several values: {listed(table.names[c] for c in unknown)}. "
-            f"Choose one with {option('value')}, or give it 'all' if the rows are observations."
+            f"Choose one with `value`, or give it 'all' if the rows are observations."
         )
     return unknown[0] if len(unknown) == 1 else None
 
@@ -110,7 +109,7 @@ def _matrix(table: Columns, labels: pd.Index, at: tuple[Positions, Positions], k
         row = int(clash.argmax())
         raise CorrPipelineError(
             f"The pair {quoted(labels[at[0][row]])} and {quoted(labels[at[1][row]])} comes again "
-            "with another value. Keep one matrix in the file, or add --kind returns if the rows are observations."
+            "with another value. Keep one matrix in the file, or add `kind='returns'` if the rows are observations."
         )
     # A list by columns, as R's melt writes a triangle, names the first series on the right alone.
     order = np.arange(len(labels))
@@ -138,7 +137,7 @@ def _finished(table: Columns, matrix: pd.DataFrame, column: int) -> pd.DataFrame
         first, second = matrix.index[lacking[0]]
         raise CorrPipelineError(
             f"The list gives no number for {counted(len(lacking), 'pair')}, such as {quoted(first)} and "
-            f"{quoted(second)}. A matrix needs every pair. If the rows are observations, add --kind returns."
+            f"{quoted(second)}. A matrix needs every pair. If the rows are observations, add `kind='returns'`."
         )
     counts = [c for c, other in enumerate(table.names) if statistic(other) == "count" and c != column]
     record_counts(matrix, map(table.series, counts[:1]), table.notes)

@@ -75,7 +75,7 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
     if roles == ["correlation"] or ("deviation" in roles and len(table) <= table.shape[1] and len(roles) > 3):
         raise CorrPipelineError(
             f"The columns {listed(table.columns, 4)} suggest a table of correlations, but no matrix can be made of it. "
-            "Give each series the same label across and down, or give each pair two columns of names; or add --kind "
+            "Give each series the same label across and down, or give each pair two columns of names; or add `kind` "
             "returns if the rows are observations."
         )
     corner = table.iloc[: _MOST_OFFSET + 6, : _MOST_OFFSET + 6].to_numpy()
@@ -85,7 +85,7 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
             raise CorrPipelineError(
                 f"The table may hold a matrix, from its row {row + 1} and column {column + 1} of numbers, but with "
                 f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')} it is not one as a whole. "
-                "Keep only the matrix, with the same labels across and down; or add --kind returns if the rows "
+                "Keep only the matrix, with the same labels across and down; or add `kind='returns'` if the rows "
                 "are observations."
             )
 
@@ -117,7 +117,7 @@ def as_matrix(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.Dat
     if len(table) != table.shape[1]:
         raise CorrPipelineError(
             f"A matrix is square, and this has {counted(len(table), 'row')} and {counted(table.shape[1], 'column')} "
-            "of numbers. Check --kind and --header-row."
+            "of numbers. Check `kind` and `header_row`."
         )
     stated |= table.attrs
     labels = (table.index if isinstance(table.columns, pd.RangeIndex) else table.columns).rename(None)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 from corr_pipeline.tables.sources.source import failure_reported
 
 
@@ -62,7 +62,7 @@ def read_contents(file: IO[bytes], options: Options, notes: list[str]) -> Conten
             raise CorrPipelineError(f"The file is {name}. Save the table as CSV, xlsx, Parquet or npy.")
     found = next(each for each in FORMATS if re.match(each.signature, start))
     if options.sheet is not None and not found.has_sheets:
-        raise CorrPipelineError(f"{option('sheet')} applies to a workbook or an R file, and this is {found.name}.")
+        raise CorrPipelineError(f"`sheet` applies to a workbook or an R file, and this is {found.name}.")
     module = import_module(f"{__package__}.{found.module}")
     with nullcontext() if found.name == "text" else failure_reported(found.name):
         return module.read(file, options, notes)

@@ -15,7 +15,7 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import listed
 from corr_pipeline.tables.grid import check_grid
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 
 _NUMERIC = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
 
@@ -29,7 +29,7 @@ def read(file: IO[bytes], options: Options, notes: list[str]) -> pd.DataFrame | 
     by_key = {str(number): table for number, (_, table) in enumerate(tables, 1)} | dict(tables[::-1])
     if (options.sheet is not None or len(tables) > 1) and str(options.sheet) not in by_key:
         names = listed((name for name, _ in tables), 20)
-        raise CorrPipelineError(f"The R file holds {names}. Choose one with {option('sheet')}.")
+        raise CorrPipelineError(f"The R file holds {names}. Choose one with `sheet`.")
     frame = by_key[str(options.sheet or 1)].frame(notes)
     check_grid(len(frame), frame.shape[1], options.transpose)
     return frame.to_numpy() if frame.size and all(isinstance(axis, pd.RangeIndex) for axis in frame.axes) else frame

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from corr_pipeline.errors import Caution, CorrPipelineError
 from corr_pipeline.tables.cells import TEXT, classify
 from corr_pipeline.tables.grid import Grid, Rows, check_grid
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 from corr_pipeline.tables.sources.printouts import read_printout
 
 _BLOCK = 1 << 22  # characters; also the longest line
@@ -44,7 +44,7 @@ def read(file: IO[bytes], options: Options, notes: list[str]) -> Grid | pd.DataF
     try:
         return _read(file, encoding, options, notes)
     except UnicodeError as error:
-        fix = f"Name its encoding with {option('encoding')}."
+        fix = "Name its encoding with `encoding`."
         raise CorrPipelineError(f"The file is not {encoding} text. {fix}") from error
 
 
@@ -63,7 +63,7 @@ def _marked_encoding(file: IO[bytes]) -> str | None:
 def guess_encoding(file: IO[bytes], notes: list[str]) -> str:
     """Return the likeliest encoding of a text that is not UTF-8, and warn of the guess."""
     encoding = _likeliest_encoding(file)
-    text = f"The file is not valid UTF-8; read it as {encoding}. If names look wrong, set {option('encoding')}."
+    text = f"The file is not valid UTF-8; read it as {encoding}. If names look wrong, set `encoding`."
     notes.append(Caution(text))
     return encoding
 
@@ -126,8 +126,7 @@ def _check_is_table(head: str) -> None:
             raise CorrPipelineError(f"The file is {what}. Save the table as CSV, xlsx, Parquet or npy.")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 20):
         raise CorrPipelineError(
-            f"The file is not CSV, nor in another format that is read. If it is text, name its encoding with "
-            f"{option('encoding')}."
+            "The file is not CSV, nor in another format that is read. If it is text, name its encoding with `encoding`."
         )
 
 

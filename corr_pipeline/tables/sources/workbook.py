@@ -16,7 +16,7 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import listed, quoted
 from corr_pipeline.tables.cells import STORED, Mask
 from corr_pipeline.tables.grid import Grid, Rows
-from corr_pipeline.tables.options import Options, option
+from corr_pipeline.tables.options import Options
 from corr_pipeline.tables.sources import source
 from corr_pipeline.tables.sources.formats import Sheets
 
@@ -42,7 +42,7 @@ def _grid(book: CalamineWorkbook, name: str, options: Options) -> Grid:
     with source.failure_reported("Excel"):
         sheet = book.get_sheet_by_name(name)
     if not sheet.height:
-        raise CorrPipelineError(f"Sheet {quoted(sheet.name)} is empty. Choose another with {option('sheet')}.")
+        raise CorrPipelineError(f"Sheet {quoted(sheet.name)} is empty. Choose another with `sheet`.")
     stored: list[Mask] = []
     grid = Grid(_blocks(sheet, stored), options, notes=[])
     grid.kinds[np.concatenate(stored)] = STORED
@@ -73,7 +73,7 @@ def _named_sheet(book: CalamineWorkbook, wanted: str | int) -> str:
         by_key |= {name.casefold(): name for name in names}
     if str(wanted).casefold() not in by_key:
         raise CorrPipelineError(
-            f"There is no sheet {wanted!r}. Give {option('sheet')} a number from 1, or one of {listed(names, 20)}."
+            f"There is no sheet {wanted!r}. Give `sheet` a number from 1, or one of {listed(names, 20)}."
         )
     return by_key[str(wanted).casefold()]
 

@@ -46,7 +46,7 @@ def test_bare_numbers_are_transposed_too(read):
 
 def test_the_limit_on_series_counts_rows_when_transposed(read, monkeypatch):
     monkeypatch.setattr(grid, "MAX_SERIES", -90)  # with the spare columns, that leaves room for ten
-    with pytest.raises(CorrPipelineError, match=r"31 columns.*--transpose"):
+    with pytest.raises(CorrPipelineError, match=r"31 columns.*`transpose=True`"):
         read(ROWS.to_csv())
     assert read(ROWS.to_csv(), transpose=True)[0].shape == (30, 5)
 
@@ -54,7 +54,7 @@ def test_the_limit_on_series_counts_rows_when_transposed(read, monkeypatch):
 def test_a_table_that_looks_transposed_gets_a_hint(read):
     levels = GENES.add(np.linspace(0, 40, 30), axis=0)
     for table in (ROWS, GENES.T.add_prefix("x").set_axis([f"patient_{i}" for i in range(30)], axis=1), levels):
-        assert "--transpose" in read(table.to_csv())[1]
+        assert "`transpose=True`" in read(table.to_csv())[1]
     assert read(GENES.to_csv())[1] == ""
 
 

@@ -359,7 +359,7 @@ def test_kind_returns_overrules_a_matrix():
 def test_triangles_that_differ_need_the_option(write):
     other = simulated(LABELS["words"], 1)
     text = write(lower(MATRIX).fillna(other))
-    with pytest.raises(cp.CorrPipelineError, match="--triangle"):
+    with pytest.raises(cp.CorrPipelineError, match="`triangle`"):
         cp.clean_matrix(loaded(text).table, COUNT)
     assert_same(loaded(text, triangle="lower"), MATRIX)
     assert_same(loaded(text, triangle="upper"), other)
@@ -370,7 +370,7 @@ def test_triangles_that_differ_need_the_option(write):
 def test_a_diagonal_that_leaves_doubt_names_the_option(on_diagonal, entries):
     text = diagonal(fisher(MATRIX, 0.9) if entries == "fisher-z" else MATRIX, on_diagonal).to_csv()
     result = loaded(text)
-    assert f"--entries {entries}" in str(result.notes + cp.clean_matrix(result.table, COUNT).notes)
+    assert f"`entries={entries!r}`" in str(result.notes + cp.clean_matrix(result.table, COUNT).notes)
     assert_same(loaded(text, entries=entries), MATRIX)
 
 

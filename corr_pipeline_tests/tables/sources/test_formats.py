@@ -104,7 +104,7 @@ def test_workbook_with_a_cover_sheet_titles_and_an_offset(read, table):
 
 def test_several_sheets(read, table):
     data = workbook(First=rows_of(table), Second=rows_of(2 * table))
-    assert "Read sheet 'First', not 'Second'; --sheet" in read(data)[1]
+    assert "Read sheet 'First', not 'Second'; `sheet`" in read(data)[1]
     for sheet in ("second", 2, "2"):
         same(read(data, sheet=sheet)[0], 2 * table)
     with pytest.raises(CorrPipelineError, match="one of 'First', 'Second'"):

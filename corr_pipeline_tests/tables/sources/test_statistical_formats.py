@@ -117,7 +117,7 @@ def test_labels_and_words_in_another_encoding(write, word, encoding, read, tmp_p
     data = (tmp_path / "x").read_bytes().replace(b"xxxxx", word.encode(encoding or "cp1252"))
     frame, notes = read(data, encoding=encoding)
     assert frame["a"].to_dict() == {word: 1.5, "other": 2.5}
-    assert ("--encoding" in notes) == (encoding is None)
+    assert ("`encoding`" in notes) == (encoding is None)
 
 
 def test_a_transport_file_of_several_tables_is_refused(read, table, tmp_path):
@@ -142,7 +142,7 @@ def test_an_spss_matrix_file(tmp_path):
 
 
 def test_an_r_file_of_several_tables_needs_a_choice(read):
-    with pytest.raises(CorrPipelineError, match=r"'columns', .* Choose one with --sheet"):
+    with pytest.raises(CorrPipelineError, match=r"'columns', .* Choose one with `sheet`"):
         read(WORKSPACE)
     with pytest.raises(CorrPipelineError, match="no rows"):
         read(WORKSPACE, sheet="empty")

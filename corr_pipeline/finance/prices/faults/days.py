@@ -20,7 +20,8 @@ def check_repeats(history: History) -> None:
     if (clashes := (highest > lowest).any(axis=1)).any():
         raise CorrPipelineError(
             f"{history.date(first[clashes.argmax()])} comes more than once, with different prices. Keep one "
-            "row a date; name the column of tickers with --series-column; or ignore the dates with --date-column none."
+            "row a date; name the column of tickers with `series_column`; "
+            "or ignore the dates with `date_column='none'`."
         )
     history.note(
         f"Merged {counted(len(history.values) - len(first), 'row')} into another of the same date",

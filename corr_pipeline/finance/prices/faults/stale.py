@@ -21,7 +21,7 @@ def check(history: History) -> None:
     history.note(
         "Took returns of zero as gaps, since they come from halted, stale or filled prices",
         places,
-        remedy="Check that those series were halted or filled. If the zeros are real, pass mend_prices=False.",
+        remedy="Check that those series were halted or filled. If the zeros are real, pass `mend_prices=False`.",
     )
     if stale.any():
         zeros = (history.values == 0) & stale & moves(history.values).any(axis=1, keepdims=True)
@@ -36,7 +36,7 @@ def name_only(history: History) -> None:
     history.note(
         "Kept zeros that look like those of stale prices",
         _find(history)[2],
-        "If they stand for missing values, replace them with NaN, or for returns pass mend_prices=True.",
+        "If they stand for missing values, replace them with NaN, or for returns pass `mend_prices=True`.",
     )
 
 

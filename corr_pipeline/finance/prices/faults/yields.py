@@ -25,7 +25,7 @@ def check(history: History) -> None:
     history.note(
         f"Took log returns from {history.date(0)} on, but these look like yields or rates, not prices",
         map(history.series, suspects),
-        "If they are, clean their differences instead: table.diff() in Python, or a file of them with --kind returns.",
+        "If they are, clean their differences instead. For a file of differences, add `kind='returns'`.",
     )
 
 

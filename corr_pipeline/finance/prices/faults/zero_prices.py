@@ -15,7 +15,7 @@ def check_prices(history: History) -> None:
     if (signed := (values < 0).sum(axis=0) > np.maximum(1, len(values) // 20)).any():
         raise CorrPipelineError(
             f"Prices are positive, and {listed(history.labels[signed], 3)} often go below zero. "
-            "If these are returns or differences, use --kind returns (in Python, pass them to clean as they are)."
+            "If these are returns or differences, clean them as they are: for a file, with `kind='returns'`."
         )
     if not (faulty := (values <= 0) | np.isinf(values)).any():
         return
