@@ -15,14 +15,22 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from corr_pipeline.api import Model, clean
 from corr_pipeline.cleaning.inputs.arrays import dense
+from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.frames import as_pandas
+from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.options import MEASURES
-from corr_pipeline.errors import DataWarning
+from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.estimators import EIGENVECTORS, METHODS, estimator
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
+from corr_pipeline.finance.forecast.preparation import history, preparation_for
 from corr_pipeline.limits import check_matrix_size, check_shape
 from corr_pipeline.losses import marginal_terms
+
+Rows = pd.DataFrame | Array
+
+_ONE_UNIT = 30  # features whose standard deviations are within this factor may share a unit
+_FEWEST_ALIKE = 3  # features that show a constant one to be of their kind
 
 
 def _with_gaps(X: Any) -> Any:
@@ -38,13 +46,37 @@ def _with_gaps(X: Any) -> Any:
     return as_pandas(dense(X))
 
 
+def _stand_in_variances(constants: Array, others: Array, variances: Array) -> Array:
+    """Return a variance for each feature that never left its constant, from T x N other features and their variances.
+
+    Where the others share a unit and several of them rest on the same value, as pixels do on zero, it is one more of
+    their kind. Otherwise its unit is unknown. A variance in too large a unit would hide a flag from a classifier, so it
+    is then at most one, as in scikit-learn's own shrinkage.
+    """
+    typical = np.median(variances)
+    in_one_unit = variances.max() < _ONE_UNIT**2 * variances.min()
+    stand_ins = np.full(len(constants), min(typical, 1.0))
+    for constant in np.unique(constants) if in_one_unit and typical > 1 else ():
+        if np.count_nonzero(np.mean(others == constant, axis=0) > 0.5) >= _FEWEST_ALIKE:
+            stand_ins[constants == constant] = typical
+    return stand_ins
+
+
+def _joined(earlier: Rows, later: Rows) -> Rows:
+    """Stack two batches of rows. They keep their labels if both have them."""
+    values = np.vstack([earlier, later])
+    if isinstance(earlier, pd.DataFrame) and isinstance(later, pd.DataFrame):
+        return pd.DataFrame(values, earlier.index.append(later.index), earlier.columns)
+    return values
+
+
 @dataclass(eq=False, repr=False)
 class DenoisedCovariance(EmpiricalCovariance):
     """The covariance that ``clean`` gives, for wherever scikit-learn takes a covariance estimator.
 
     NaN or a mask marks a gap, and the dates of a polars or Arrow table are not a feature. A feature that ``clean``
-    drops keeps its place, uncorrelated with the rest. If it never varies it gets the median variance of the others:
-    with none, the matrix would be singular and a stale price would look safe.
+    drops keeps its place, uncorrelated with the rest. If it never varies it gets the median variance of the others,
+    which keeps the matrix invertible. Where nothing shows that it shares their unit, that variance is at most one.
 
     Args:
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
@@ -66,6 +98,9 @@ class DenoisedCovariance(EmpiricalCovariance):
         >>> X = np.random.default_rng(0).standard_normal((20, 30))
         >>> cp.DenoisedCovariance().fit(X).covariance_.shape
         (30, 30)
+
+    References:
+        Hayou, "Cleaning the correlation matrix with a denoising autoencoder". See ``clean`` for what is added to it.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -102,43 +137,125 @@ class DenoisedCovariance(EmpiricalCovariance):
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the user's rows only once ``partial_fit`` has shown that more are to come."""
+        state = dict(super().__getstate__())
+        if not state.get("_is_online"):
+            state.pop("_rows", None)
+        return state
+
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, confounds: Any = None) -> Self:
-        """Estimate from observations of shape (n_samples, n_features). ``y`` is ignored. See ``clean`` for the rest."""
+        """Estimate the covariance, and forget any earlier rows.
+
+        Args:
+            X: observations of shape (n_samples, n_features).
+            y: ignored.
+            sample_weight, confounds: as in ``clean``.
+
+        Returns:
+            The estimator itself.
+        """
+        rows = self._validated(X, reset=True)
+        confounds = self.confounds if confounds is None else confounds
+        self._estimate(rows, sample_weight, confounds)
+        self._rows = self._still_needed(rows) if sample_weight is None and confounds is None else None
+        self._is_online = False
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add rows to the earlier ones, and estimate from them all.
+
+        The estimator keeps the rows and cleans them anew, so a call costs as much as ``fit``. A forecast keeps only the
+        rows that it uses, which bounds its memory.
+
+        Args:
+            X: one or more new rows, of shape (n_samples, n_features).
+            y: ignored.
+
+        Returns:
+            The estimator itself.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 5))
+            >>> online = cp.DenoisedCovariance().partial_fit(X[:30]).partial_fit(X[30:])
+            >>> np.allclose(online.covariance_, cp.DenoisedCovariance().fit(X).covariance_)
+            True
+        """
+        is_first = not hasattr(self, "covariance_")
+        earlier = getattr(self, "_rows", None)
+        if self.confounds is not None:
+            raise CorrPipelineError("`partial_fit` has no `confounds` for the new rows. Use `fit` on all the rows.")
+        if earlier is None and not is_first:
+            raise CorrPipelineError(
+                "`partial_fit` needs the earlier rows, which `fit` keeps neither in a pickle nor with `sample_weight` "
+                "or `confounds`. Use `fit` on all the rows, or `partial_fit` from the first rows on."
+            )
+        rows = self._validated(X, reset=is_first)
+        if earlier is not None:
+            rows = _joined(earlier, rows)
+        self._estimate(rows)
+        self._rows = self._still_needed(rows)
+        self._is_online = True
+        return self
+
+    def _validated(self, X: Any, reset: bool) -> Rows:
+        """Return the rows as floats. A DataFrame keeps its labels for the notes, and its dates for the forecast."""
         X = _with_gaps(X)
-        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        values = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=reset)
         check_matrix_size(values.shape[1])
+        return pd.DataFrame(values, X.index, X.columns) if isinstance(X, pd.DataFrame) else values
+
+    def _still_needed(self, rows: Rows) -> Rows:
+        """Return a copy of the rows that a later estimate would use."""
+        if not self.forecast:
+            return rows.copy()
+        dates = as_dates(rows.index) if isinstance(rows, pd.DataFrame) else None
+        n_features = rows.shape[1]
+        n_needed = history(n_features, preparation_for(dates, n_features, self.half_life, Notes()))
+        in_time = np.arange(len(rows)) if dates is None else dates.argsort(kind="stable")
+        return rows.take(in_time[-n_needed:], axis=0)
+
+    def _estimate(self, rows: Rows, sample_weight: Any = None, confounds: Any = None) -> None:
+        """Set the fitted attributes. If the rows are refused, those of the last estimate stand."""
         estimator(self.method)  # refuses an unknown method, even where there is nothing to clean
-        frame = pd.DataFrame(values)
-        varies = (frame.max() > frame.min()).to_numpy()
+        frame = pd.DataFrame(rows)
+        n_features = frame.shape[1]
+        varies = (frame.max() > frame.min()).to_numpy(copy=True)
         variance = np.where(varies, frame.var(), 0.0)
-        self.location_ = frame.mean().fillna(0.0).to_numpy(copy=True)
-        self.support_ = np.zeros(len(variance), dtype=bool)
-        self.correlation_, self.precision_ = np.eye(len(variance)), np.zeros((len(variance), len(variance)))
+        location = frame.mean().fillna(0.0).to_numpy(copy=True)
+        support = np.zeros(n_features, dtype=bool)
+        correlation = np.eye(n_features)
+        precision = np.zeros((n_features, n_features))
 
         if (varies & (frame.count() >= 3)).any():
-            # A DataFrame keeps its labels for the notes, and its dates for the forecast.
-            data = pd.DataFrame(values, X.index, X.columns) if isinstance(X, pd.DataFrame) else values
             options = {name: getattr(self, name) for name in DenoisedCovariance._parameter_constraints}
-            options["confounds"] = self.confounds if confounds is None else confounds
-            cleaned = clean(data, sample_weight=sample_weight, **options)
-            kept, block = cleaned.kept, np.ix_(cleaned.kept, cleaned.kept)
-            self.support_[kept], self.location_[kept], variance[kept] = True, cleaned.location, cleaned.scale**2
-            self.correlation_[block], self.precision_[block] = cleaned.correlation, cleaned.precision
-            self.notes_ = cleaned.notes
-            labels = X.columns if isinstance(X, pd.DataFrame) else frame.columns
-            varies = varies & [cleaned.dropped.get(label) != "constant" for label in labels]  # up to rounding too
+            cleaned = clean(rows, sample_weight=sample_weight, **options | {"confounds": confounds})
+            kept = cleaned.kept
+            support[kept] = True
+            location[kept] = cleaned.location
+            variance[kept] = cleaned.scale**2
+            correlation[np.ix_(kept, kept)] = cleaned.correlation
+            precision[np.ix_(kept, kept)] = cleaned.precision
+            notes = list(cleaned.notes)
+            varies &= [cleaned.dropped.get(label) != "constant" for label in frame.columns]  # up to rounding too
             stale = (frame.eq(0).sum() > frame.count() / 4).to_numpy()
-            varies &= self.support_ | ~stale  # nor may a stale price look safe
+            varies &= support | ~stale  # nor may a stale price look safe
         else:  # a classifier may pass a class of one or two rows, and must not fail for it
-            self.notes_ = [f"{len(values)} sample(s) are too few or too alike to show correlations; assumed none."]
-            warnings.warn(self.notes_[0], DataWarning, stacklevel=2)
+            notes = [f"{len(frame)} sample(s) are too few or too alike to show correlations; assumed none."]
+            warnings.warn(notes[0], DataWarning, stacklevel=3)
 
-        if varies.any():
-            variance[~varies] = np.median(variance[varies])
-            others = np.flatnonzero(~self.support_)
-            self.precision_[others, others] = 1 / variance[others]
-        self.covariance_ = self.correlation_ * np.outer(np.sqrt(variance), np.sqrt(variance))
-        return self
+        if varies.any() and not support.all():
+            variance[~varies] = _stand_in_variances(location[~varies], frame.to_numpy()[:, varies], variance[varies])
+            others = np.flatnonzero(~support)
+            precision[others, others] = 1 / variance[others]
+        self.location_ = location
+        self.support_ = support
+        self.correlation_ = correlation
+        self.precision_ = precision
+        self.covariance_ = correlation * np.outer(np.sqrt(variance), np.sqrt(variance))
+        self.notes_ = notes
 
     def get_precision(self) -> Array:
         """Return the inverse of the covariance."""
@@ -147,18 +264,29 @@ class DenoisedCovariance(EmpiricalCovariance):
 
     def mahalanobis(self, X: Any) -> Array:
         """Return each row's squared Mahalanobis distance, over the features that it has."""
-        return self._marginals(X)[0]
+        return marginal_terms(*self._deviations_and_precision(X))[0]
 
     def score(self, X_test: Any, y: Any = None) -> float:
-        """Return the mean Gaussian log-likelihood of the rows, each over the features that it has."""
-        distances, corrections, counts = self._marginals(X_test)
-        sign, log_det_precision = np.linalg.slogdet(self.precision_)
+        """Return the mean Gaussian log-likelihood of the rows, each over the features that it has.
+
+        An empty row does not count.
+        """
+        deviations, precision = self._deviations_and_precision(X_test)
+        counts = np.sum(~np.isnan(deviations), axis=1)
+        if not counts.any():
+            raise CorrPipelineError("`X_test` has no value to score: all its rows are empty.")
+        sign, log_det_precision = np.linalg.slogdet(precision)
         if sign <= 0:
             return -np.inf
-        return float(-0.5 * np.mean(distances + corrections - log_det_precision + counts * np.log(2 * np.pi)))
+        distances, corrections = marginal_terms(deviations, precision)
+        likelihoods = -0.5 * (distances + corrections - log_det_precision + counts * np.log(2 * np.pi))
+        return float(likelihoods[counts > 0].mean())
 
-    def _marginals(self, X: Any) -> tuple[Array, Array, Array]:
-        """Return each row's ``marginal_terms``, and its count of features."""
+    def _deviations_and_precision(self, X: Any) -> tuple[Array, Array]:
+        """Return the rows less the means, and the precision, without the features that a subclass marks with NaN."""
         check_is_fitted(self)
-        values = validate_data(self, _with_gaps(X), dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        return *marginal_terms(values - self.location_, self.precision_), np.sum(~np.isnan(values), axis=1)
+        deviations = np.asarray(self._validated(X, reset=False)) - self.location_
+        present = ~np.isnan(self.precision_.diagonal())
+        if present.all():
+            return deviations, self.precision_
+        return deviations[:, present], self.precision_[np.ix_(present, present)]

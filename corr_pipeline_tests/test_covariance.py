@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -47,7 +48,7 @@ def test_dropped_features_keep_their_place(data):
     np.testing.assert_allclose(fitted.precision_ @ fitted.covariance_, np.eye(30), atol=1e-9)
     rest = cp.clean(frame.drop(columns=["s1", "s2", "s3"])).covariance
     np.testing.assert_allclose(fitted.covariance_[np.ix_(fitted.support_, fitted.support_)], rest)
-    assert fitted.covariance_[1, 1] > np.diag(rest).min()
+    assert fitted.covariance_[1, 1] == 1
     assert fitted.location_[1:3].tolist() == [7, 0]
 
 
@@ -116,3 +117,65 @@ def test_the_parameter_constraints_are_true():
     for wrong in ({"method": "best"}, {"model": 3}, {"forecast": "yes"}):
         with pytest.raises(ValueError, match=next(iter(wrong))):
             cp.DenoisedCovariance(**wrong)._validate_params()
+
+
+@quiet
+def test_a_flag_that_one_class_lacks_is_not_drowned_by_large_amounts():
+    rng = np.random.default_rng(0)
+    y = np.arange(2000) % 2
+    X = np.c_[rng.normal(0, 400, (2000, 6)), y * (rng.random(2000) < 0.7)]
+    model = LinearDiscriminantAnalysis("lsqr", covariance_estimator=cp.DenoisedCovariance()).fit(X[:300], y[:300])
+    assert model.score(X[300:], y[300:]) > 0.8
+
+
+@quiet
+@pytest.mark.parametrize("unit", [0.001, 255])
+def test_a_blank_pixel_gets_the_variance_of_its_kind(unit):
+    rng = np.random.default_rng(0)
+    pixels = unit * rng.random((80, 12)) * (rng.random((80, 12)) < 0.3)
+    pixels[:, 0] = 0
+    variances = cp.DenoisedCovariance().fit(pixels).covariance_.diagonal()
+    assert variances[0] == pytest.approx(np.median(variances[1:]))
+
+
+def test_empty_rows_do_not_count_in_the_score(data):
+    fitted = cp.DenoisedCovariance("qis").fit(data[:50])
+    empty = np.full((10, 30), np.nan)
+    assert fitted.score(np.vstack([data[50:], empty])) == pytest.approx(fitted.score(data[50:]))
+    with pytest.raises(cp.CorrPipelineError, match="empty"):
+        fitted.score(empty)
+
+
+@pytest.mark.parametrize("start", ["fit", "partial_fit"])
+def test_partial_fit_gives_what_fit_gives_on_all_the_rows(start, data):
+    buffer = data[:40].copy()
+    online = getattr(cp.DenoisedCovariance("qis"), start)(buffer)
+    buffer[:] = 0
+    online.partial_fit(data[40:59]).partial_fit(data[59:])
+    np.testing.assert_allclose(online.covariance_, cp.DenoisedCovariance("qis").fit(data).covariance_)
+    np.testing.assert_allclose(online.fit(data[:20]).location_, data[:20].mean(axis=0))
+
+
+def test_an_online_forecast_survives_a_pickle_and_stops_growing():
+    dates = pd.bdate_range("2020-01-01", periods=400)
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (400, 4)), dates, list("abcd"))
+    online = cp.DenoisedCovariance("qis", forecast=True, half_life=20)
+    sizes = []
+    for start in range(0, 400, 100):
+        stored = pickle.dumps(online.partial_fit(returns[start : start + 100]))
+        online = pickle.loads(stored)
+        sizes.append(len(stored))
+    assert sizes[-1] < 1.1 * sizes[0]
+    expected = cp.clean(returns, method="qis", forecast=True, half_life=20).covariance
+    np.testing.assert_allclose(online.covariance_, expected)
+
+
+def test_partial_fit_refuses_to_go_on_without_the_earlier_rows(data):
+    stored = pickle.dumps(cp.DenoisedCovariance("qis").fit(data))
+    assert data[0, 0].tobytes() not in stored
+    weighted = cp.DenoisedCovariance("qis").fit(data, sample_weight=np.linspace(1, 2, 60))
+    for fitted in (pickle.loads(stored), weighted):
+        with pytest.raises(cp.CorrPipelineError, match="earlier rows"):
+            fitted.partial_fit(data)
+    with pytest.raises(cp.CorrPipelineError, match="`confounds`"):
+        cp.DenoisedCovariance(confounds=np.arange(60)).partial_fit(data)
