@@ -24,19 +24,33 @@ def band_passed(values):
 
 
 @pytest.mark.parametrize("block", [1000, 3])
-def test_the_loss_is_the_likelihood_of_the_observed_values_of_unseen_rows(block, monkeypatch):
+@pytest.mark.parametrize("units", ["own", "standard"])
+def test_the_loss_is_the_likelihood_of_the_observed_values_of_unseen_rows(block, units, monkeypatch):
     monkeypatch.setattr(scores, "_BLOCK", block)
     values = market(60, 6)[0]
     values[np.random.default_rng(0).random(values.shape) < 0.15] = np.nan
-    rows, total = standard(values), 0.0
+    rows = standard(values)
+    spread = np.nanstd(values, axis=0)
+    total = 0.0
     for fitted, runs in split_rows(rows)[0]:
-        matrix = clean_quietly(values[fitted], method="qis").correlation
-        for row in rows[np.concatenate(runs)]:
+        cleaned = clean_quietly(values[fitted], method="qis")
+        matrix = cleaned.covariance / np.outer(spread, spread) if units == "own" else cleaned.correlation
+        deviations = (values - cleaned.location) / spread if units == "own" else rows
+        for row in deviations[np.concatenate(runs)]:
             for part in np.array_split(np.arange(6), -(-6 // block)):
                 if (seen := part[~np.isnan(row[part])]).size:
                     total -= stats.multivariate_normal(cov=matrix[np.ix_(seen, seen)]).logpdf(row[seen])
     expected = total / np.sum(~np.isnan(values)) - np.log(2 * np.pi) / 2
-    assert cp.cross_validate(values, "qis").loss.to_dict() == {"qis": pytest.approx(expected)}
+    table = cp.cross_validate(values, "qis", units=units)
+    assert table.loss.to_dict() == {"qis": pytest.approx(expected)}
+    assert table.attrs["units"] == units
+
+
+def test_own_units_show_a_variance_that_rests_on_a_rare_row():
+    values = market(60, 6)[0]
+    values[7, 0] = 300 * values[:, 0].std()
+    own, standardised = (cp.cross_validate(values, "linear", units=units).loss.item() for units in ("own", "standard"))
+    assert standardised < 1 < 10 < own
 
 
 def test_band_passed_rows_do_not_flatter_a_matrix_that_has_learnt_their_noise():
@@ -44,7 +58,7 @@ def test_band_passed_rows_do_not_flatter_a_matrix_that_has_learnt_their_noise():
     values = band_passed(values)
     splits = split_rows(standard(values))[0]
     truth = np.mean([gaussian_loss(np.corrcoef(values[fitted].T), population) for fitted, _ in splits])
-    table = cp.cross_validate(values, ["sample", "linear"])
+    table = cp.cross_validate(values, ["sample", "linear"], units="standard")
     assert table.loss["sample"] == pytest.approx(truth, rel=0.3)
     assert table.verdict["sample"] == "worse"
     assert gaussian_loss(np.corrcoef(values[::2].T), np.corrcoef(values[1::2].T)) < table.loss["linear"]  # a leak
@@ -90,6 +104,8 @@ def test_a_series_that_starts_late_or_never_varies_does_not_stop_it():
         (frame(50).iloc[:, :1], {}, "2 series"),
         (frame(), {"methods": ["best"]}, "Unknown method 'best'"),
         (frame(), {"methods": None}, "Unknown method None"),
+        (frame(), {"units": "metres"}, "`units` is"),
+        (frame(), {"n_jobs": 0}, "`n_jobs` is"),
         (frame(), {"methods": []}, "empty"),
         (frame(), {"methods": ["qis"], "model": "a.safetensors"}, "not among the methods"),
         (frame(), {"methods": ["qis"], "eigenvectors": "all"}, "eigenvectors is one of"),

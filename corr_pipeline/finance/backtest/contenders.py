@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,15 @@ _FORECAST = "-forecast"
 _DEFAULT = tuple(dict.fromkeys(["dae" + _FORECAST, "dae", REFERENCE + _FORECAST, REFERENCE, *METHODS]))
 
 
+class Fault(NamedTuple):
+    """Why a method gave no covariance for a window."""
+
+    reason: str
+
+
+SINGULAR = Fault("singular")
+
+
 @dataclass
 class Contender:
     """A method under the name that reports give it, and its function from T x N returns to an N x N covariance.
@@ -34,7 +43,17 @@ class Contender:
     covariance: Covariance
     labelled: bool | None = False
 
-    def estimate(self, returns: pd.DataFrame) -> Array:
+    def attempt(self, returns: pd.DataFrame) -> Array | Fault:
+        """Return the covariance of all the assets, or else the fault."""
+        try:
+            covariance = self._estimate(returns)
+        except np.linalg.LinAlgError:
+            return SINGULAR
+        except CorrPipelineError as error:
+            return Fault(f"refused ({error})")
+        return covariance if covariance.shape == (returns.shape[1],) * 2 else Fault("not a matrix of all the assets")
+
+    def _estimate(self, returns: pd.DataFrame) -> Array:
         """Return the covariance, in the order of the returns' columns if it comes back with their labels."""
         try:
             found = self.covariance(returns.copy() if self.labelled else returns.to_numpy(copy=True))
@@ -42,7 +61,7 @@ class Contender:
             if self.labelled is not None or isinstance(error, np.linalg.LinAlgError | CorrPipelineError):
                 raise
             self.labelled = True
-            return self.estimate(returns)
+            return self._estimate(returns)
         self.labelled = bool(self.labelled)
         if self.labelled and isinstance(found, pd.DataFrame) and {*found.index} == {*found} == {*returns}:
             found = found.loc[returns.columns, returns.columns]
@@ -52,13 +71,14 @@ class Contender:
 def contenders(methods: Sequence[str] | None, weights: Weights | None, options: dict[str, Any]) -> dict[str, Contender]:
     """Return the named methods and the reference. Each passes ``options`` on to ``clean``, as far as they apply."""
     if fixed := sorted({"method", "forecast", "model"} & set(options)):
-        raise CorrPipelineError(f"The backtest sets {fixed[0]!r} itself. Use its own methods= and model=.")
+        raise CorrPipelineError(f"The backtest sets `{fixed[0]}` itself. Use its own `methods` and `model`.")
     # A bad value must stop the backtest now, and not count as a method that failed in every window.
     check_names(options)
     Choices(forecast=True, **{name: options[name] for name in {"eigenvectors", "half_life", "horizon"} & {*options}})
     found = {}
     for name in [*(_DEFAULT if methods is None else methods), REFERENCE]:
-        method, forecast = name.removesuffix(_FORECAST), name.endswith(_FORECAST)
+        method = name.removesuffix(_FORECAST)
+        forecast = name.endswith(_FORECAST)
         if method not in METHODS:
             raise CorrPipelineError(
                 f"Unknown method {name!r}. Choose from: {', '.join(METHODS)}, each also with {_FORECAST} appended."

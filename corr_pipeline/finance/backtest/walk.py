@@ -14,11 +14,12 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.finance.backtest import bias, bootstrap
 from corr_pipeline.finance.backtest.book import Book
-from corr_pipeline.finance.backtest.contenders import Contender, Covariance, contenders
+from corr_pipeline.finance.backtest.contenders import SINGULAR, Contender, Covariance, Fault, contenders
 from corr_pipeline.finance.backtest.portfolio import Holding, hold_portfolio
 from corr_pipeline.finance.backtest.result import Backtest
-from corr_pipeline.finance.backtest.windows import WalkSettings, walk
+from corr_pipeline.finance.backtest.windows import WalkSettings, Window, walk
 from corr_pipeline.finance.prices.spacing import spacing
+from corr_pipeline.parallel import map_in_order
 
 
 def backtest(
@@ -42,6 +43,7 @@ def backtest(
     cost: float = 0.0,
     seed: int = 0,
     progress: Callable[[Sequence[Any]], Iterable[Any]] | None = None,
+    n_jobs: int | None = None,
 ) -> Backtest:
     """Compare covariance estimates out of sample, by the minimum-variance portfolios that they would have built.
 
@@ -67,33 +69,58 @@ def backtest(
         cost: the return that is lost for each unit of weight that is traded, such as 0.001 for ten basis points.
         seed: for the draw of assets, the random portfolios and the bootstrap.
         progress: wraps the list of windows, as ``tqdm`` does.
+        n_jobs: how many estimates to make at once, as in joblib and under any of its backends. The ``extra`` functions
+            always run in the calling process, one window after another, so they may keep state.
+
+    Returns:
+        A ``Backtest``, with each method's daily returns, its predicted risk, and a summary of both.
+
+    Examples:
+        >>> import numpy as np
+        >>> import corr_pipeline as cp
+        >>> returns = np.random.default_rng(0).normal(0, 0.01, (100, 5))
+        >>> cp.backtest(returns, window=60, hold=20, methods=["linear"]).returns.shape
+        (40, 2)
+
+    References:
+        Engle, Ledoit and Wolf (2019), "Large dynamic covariance matrices", for the test by minimum variance.
     """
     settings = WalkSettings(window, hold, max_assets, min_coverage, seed, long_only, cost)
     if model is not None and weights is not None:
-        raise CorrPipelineError("Give either model or weights, not both.")
+        raise CorrPipelineError("Give either `model` or `weights`, not both.")
     returns = pd.DataFrame(returns)
     own = None if book is None or returns.columns.has_duplicates else Book(book, returns.columns)
     market, windows, notes = walk(returns, settings, own.assets if own else np.zeros(returns.shape[1], bool))
     weights, model_notes = resolve_model(weights if model is None else model, max(len(w.assets) for w in windows))
     chosen = dict(eigenvectors=None if eigenvectors == "auto" else eigenvectors, half_life=half_life, horizon=horizon)
     options = {name: value for name, value in chosen.items() if value is not None} | dict(options or {})
-    entrants = contenders(methods, weights, {"horizon": settings.hold} | options)
+    built_in = contenders(methods, weights, {"horizon": settings.hold} | options)
+    entrants = dict(built_in)
     for name, function in (extra or {}).items():
         if name in entrants:
             raise CorrPipelineError(f"The name {name!r} is taken by a built-in method. Give yours another.")
         entrants[name] = Contender(name, function, labelled)
-    records = {name: _Record(each, settings, np.zeros(returns.shape[1])) for name, each in entrants.items()}
-    index, dates, earned = market.index, as_dates(market.index), []
-    for step in (progress or iter)(windows):
+    records = {name: _Record(settings, np.zeros(returns.shape[1])) for name in entrants}
+    index = market.index
+    dates = as_dates(index)
+
+    def past_of(step: Window) -> pd.DataFrame:
         rows = index[step.start - window : step.start]
-        past = pd.DataFrame(market.past(step.start, window)[:, step.assets], rows, returns.columns[step.assets])
+        return pd.DataFrame(market.past(step.start, window)[:, step.assets], rows, returns.columns[step.assets])
+
+    tasks = ((contender, past) for past in map(past_of, windows) for contender in built_in.values())
+    estimates = map_in_order(_attempt, tasks, n_jobs)
+    earned = []
+    for step in (progress or iter)(windows):
+        past = past_of(step)
         future = market.earned[step.start : step.start + hold, step.assets]
         signals = np.random.default_rng([seed, step.start]).standard_normal((len(step.assets), bias.N_SIGNALS))
         owned = own.held(None if dates is None else dates[step.start - 1], step.assets) if own else None
         if owned is not None:
             earned.append(np.nan_to_num(future) @ owned)
-        for record in records.values():
-            record.hold(step.assets, past, future, signals[step.places], owned)
+        for name, record in records.items():
+            estimate = next(estimates) if name in built_in else entrants[name].attempt(past)
+            record.hold(estimate, step.assets, past, future, signals[step.places], owned)
 
     held = index[np.concatenate([np.arange(step.start, min(step.start + hold, len(index))) for step in windows])]
     frequency = spacing(index)
@@ -123,11 +150,15 @@ def backtest(
     )
 
 
+def _attempt(task: tuple[Contender, pd.DataFrame]) -> Array | Fault:
+    contender, past = task
+    return contender.attempt(past)
+
+
 @dataclass
 class _Record:
     """One method's results so far. A window in which it failed is NaN, and its reason is in ``faults``."""
 
-    contender: Contender
     settings: WalkSettings
     weights: Array
     returns: list[float] = field(default_factory=list)
@@ -136,9 +167,17 @@ class _Record:
     sums: list[dict[str, Any]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def hold(self, assets: np.ndarray, past: pd.DataFrame, future: Array, signals: Array, book: Array | None) -> None:
-        """Estimate from the ``past`` of some assets, and hold the portfolio through their ``future``."""
-        holding, covariance = self._try(past, future, signals)
+    def hold(
+        self,
+        estimate: Array | Fault,
+        assets: np.ndarray,
+        past: pd.DataFrame,
+        future: Array,
+        signals: Array,
+        book: Array | None,
+    ) -> None:
+        """Hold the portfolio of an estimate from the ``past`` of some assets through their ``future``."""
+        holding, covariance = self._try(estimate, past, future, signals)
         weights = np.zeros_like(self.weights)
         weights[assets] = holding.weights
         rebalanced = bool(self.sums)  # buying the first portfolio is not turnover
@@ -168,17 +207,16 @@ class _Record:
         self.predicted += [holding.predicted_volatility] * len(future)
         self.weights = weights
 
-    def _try(self, past: pd.DataFrame, future: Array, signals: Array) -> tuple[Holding, Array]:
+    def _try(self, estimate: Array | Fault, past: pd.DataFrame, future: Array, signals: Array) -> tuple[Holding, Array]:
         """Return the method's portfolio and covariance, or else note the fault and return both as NaN."""
-        n_assets, mean = past.shape[1], np.nanmean(past.to_numpy(), axis=0)
-        try:
-            if (covariance := self.contender.estimate(past)).shape == (n_assets, n_assets):
-                return hold_portfolio(covariance, mean, future, signals, self.settings.long_only), covariance
-            self.faults.append("not a matrix of all the assets")
-        except np.linalg.LinAlgError:
-            self.faults.append("singular")
-        except CorrPipelineError as error:
-            self.faults.append(f"refused ({error})")
+        n_assets = past.shape[1]
+        mean = np.nanmean(past.to_numpy(), axis=0)
+        if not isinstance(estimate, Fault):
+            try:
+                return hold_portfolio(estimate, mean, future, signals, self.settings.long_only), estimate
+            except np.linalg.LinAlgError:
+                estimate = SINGULAR
+        self.faults.append(estimate.reason)
         unknown = np.full(len(future), np.nan)
         scores = dict.fromkeys(bias.PORTFOLIOS, unknown[:, None])
         return Holding(mean * np.nan, unknown, np.nan, np.nan, scores), np.full((n_assets, n_assets), np.nan)

@@ -111,7 +111,7 @@ def test_a_bankruptcy_is_lost():
         ({"cost": -1}, "--cost must be"),
         ({"cost": np.nan}, "--cost must be"),
         ({"options": {"nonsense": 1}}, "no option 'nonsense'"),
-        ({"options": {"forecast": True}}, "sets 'forecast' itself"),
+        ({"options": {"forecast": True}}, "sets `forecast` itself"),
         ({"model": "absent.safetensors"}, "no weights file"),
     ],
 )
