@@ -100,7 +100,7 @@ def test_the_report_tells_what_was_read_and_keeps_labels_text(returns, run):
     returns.iloc[:, :5].assign(**{"<script>x</script>": 0.0}).to_csv("odd.csv")
     run("odd.csv", "--report", "out.html")
     page = Path("out.html").read_text()
-    assert "Read 90 rows of returns for 6 series" in page
+    assert "Read 90 rows of 6 series" in page
     assert "&lt;script&gt;x" in page
     assert "<script>x" not in page
 

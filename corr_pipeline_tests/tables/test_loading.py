@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 from corr_pipeline import CorrPipelineError
+from corr_pipeline.cleaning.inputs.arrays import as_table
+from corr_pipeline.cleaning.notes import with_remedy
+from corr_pipeline.finance.prices.faults import mend_observations
 from corr_pipeline.tables import load
 
 
@@ -67,20 +70,50 @@ def test_without_dates():
         lambda rng: np.c_[prices(rng), returns(rng)],
         lambda rng: returns(rng).cumsum(axis=0),
         lambda rng: 1 + returns(rng, 8),
-        lambda rng: prices(rng, 8, scale=30),
     ],
 )
-def test_doubt_asks_for_the_kind(make):
+def test_what_is_not_plainly_prices_is_taken_as_it_stands_with_a_warning(make):
     values = make(np.random.default_rng(0))
-    with pytest.raises(CorrPipelineError, match="`kind"):
-        loaded(values)
-    np.testing.assert_array_equal(loaded(values, kind="returns").table, values)
+    result = loaded(values)
+    np.testing.assert_array_equal(result.table, values)
+    assert "move like levels" in result.notes[0]
 
 
-def test_measurements_sorted_by_group_are_not_taken_for_prices():
-    values = np.random.default_rng(0).normal(np.repeat([10, 14, 18], 100)[:, None], 1, (300, 4))
-    with pytest.raises(CorrPipelineError, match="`kind"):
-        loaded(values, dated=False)
+def cycle(rng, n_rows, period):
+    return 15 + 8 * np.sin(2 * np.pi * np.arange(n_rows) / period)[:, None] + rng.normal(0, 0.7, (n_rows, 4))
+
+
+def dated(values, frequency):
+    return pd.DataFrame(values, pd.date_range("1990-01-01", periods=len(values), freq=frequency))
+
+
+MEASUREMENTS = {
+    "sorted by group": lambda rng: rng.normal(np.repeat([10, 14, 18], 100)[:, None], 1, (300, 4)),
+    "sorted by size": lambda rng: np.sort(rng.gamma(9, size=200))[:, None] * rng.normal(1, 0.03, (200, 4)),
+    "a few rows": lambda rng: rng.normal(170, 8, (12, 4)),
+    "monthly temperatures": lambda rng: dated(cycle(rng, 240, 12), "MS"),
+    "daily temperatures": lambda rng: dated(cycle(rng, 700, 365), "D"),
+    "steady pressures": lambda rng: dated(rng.normal(1013, 5, (200, 4)), "D"),
+    "populations": lambda rng: dated(1e6 * np.exp(rng.normal(0.02, 0.01, (50, 4)).cumsum(axis=0)), "YS"),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("case", MEASUREMENTS)
+def test_measurements_draw_no_word_of_money(case, seed):
+    values = MEASUREMENTS[case](np.random.default_rng(seed))
+    result = loaded(values, dated=False)
+    np.testing.assert_array_equal(result.table, values)
+    said = str([result.summary, *map(with_remedy, result.notes), *mend_observations(*as_table(values)).notes])
+    assert "price" not in said and "return" not in said
+
+
+@pytest.mark.parametrize("frequency", ["B", "D", "W", "MS"])
+def test_prices_are_known_at_any_frequency_in_a_file_and_in_python(frequency):
+    values = dated(prices(np.random.default_rng(0), scale=3), frequency)
+    assert loaded(values).kind == "prices"
+    assert "looks like prices" in mend_observations(*as_table(values)).notes[0]
+    np.testing.assert_array_equal(loaded(values, kind="observations").table, values)
 
 
 def test_a_kind_that_cannot_be_is_refused():

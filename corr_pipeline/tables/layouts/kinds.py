@@ -1,62 +1,52 @@
-"""Telling prices from returns from a ready matrix."""
+"""Telling prices from other observations, and both from a ready matrix."""
 
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.errors import Caution, CorrPipelineError
+from corr_pipeline.errors import Caution
+from corr_pipeline.finance.prices.levels import plainly_prices
+from corr_pipeline.finance.prices.recognition import on_trading_days
 from corr_pipeline.phrases import listed
 from corr_pipeline.tables.matrices.square import check_holds_no_matrix, is_matrix
 
 _SHORT = 25  # below this many values, a random walk does not yet show that it wanders
 _MOST_JUDGED = 1000  # series, spread evenly over a wider table
 _CHECK = "If that is wrong, say what the file holds with `kind`."
-_ASK = "Say which the file holds with `kind='prices'` or `kind='returns'` (which takes the numbers as they are)."
 
 
 def detect_kind(table: pd.DataFrame, notes: list[str]) -> str:
-    """Return "matrix", "prices" or "returns". Any observations that are not levels count as returns."""
+    """Return "matrix", "prices" for what plainly holds them, or else "returns", which stands for any observations."""
     if is_matrix(table):
         return "matrix"
     check_holds_no_matrix(table)
-    traits = _traits(table.iloc[:, :: table.shape[1] // _MOST_JUDGED + 1])
-    is_dated = isinstance(table.index, pd.DatetimeIndex)
-    if (traits.n_values >= _SHORT).any():
-        return _by_wandering(traits[traits.n_values >= _SHORT], is_dated, notes)
-    traits = traits[traits.n_values >= 2]
-    calm = traits.positive & traits.steady
-    if not (calm.any() or (is_dated and traits.positive.any())) or 2 * traits.positive.sum() < len(traits):
+    table = table.iloc[:, :: table.shape[1] // _MOST_JUDGED + 1]
+    dates = table.index if isinstance(table.index, pd.DatetimeIndex) else None
+    traits = _traits(table)
+    is_short = not (traits.n_values >= _SHORT).any()
+    is_judged = traits.n_values >= (2 if is_short else _SHORT)
+    is_calm = is_judged & traits.positive & traits.steady & (dates is not None)
+    is_level = is_calm if is_short else is_judged & traits.wanders
+    is_other = is_judged & ~is_level & ~(is_calm & ~traits.near_one)  # a pegged currency is calm, and does not wander
+    if not is_level.any():
         return "returns"
-    if is_dated and calm.all() and not traits.near_one.all():
-        return "prices"
-    raise CorrPipelineError(f"With so few rows, prices cannot be told from other data. {_ASK}")
 
-
-def _by_wandering(traits: pd.DataFrame, is_dated: bool, notes: list[str]) -> str:
-    pegged = traits.positive & traits.steady & ~traits.near_one & is_dated
-    levels, changes = traits[traits.wanders], traits[~traits.wanders & ~pegged]
-    if levels.empty and changes.empty:
-        raise CorrPipelineError(f"The series are positive and steady, but do not wander as prices do. {_ASK}")
-    if 2 * len(levels) < len(changes):
-        if len(levels):  # an interest rate among returns is usual, and can be cleaned as it is
-            text = f"Took the table as returns, though these move like levels: {listed(levels.index)}."
+    most_others = is_level.sum() / 4 if dates is not None and not is_short else 0
+    may_be_prices = traits.positive[is_judged].all() and is_other.sum() <= most_others
+    if is_short:
+        may_be_prices &= not traits.near_one[is_judged].all()
+    elif dates is None:
+        may_be_prices &= traits.walks[is_level].mean() >= 0.5
+    levels = table.loc[:, is_level.to_numpy()]
+    others = table.columns[is_other.to_numpy()]
+    if may_be_prices and plainly_prices(levels.to_numpy(), dates, levels.columns):
+        if len(others):
+            text = f"Took the table as prices, though these do not wander like them: {listed(others)}."
             notes.append(Caution(text, _CHECK))
-        return "returns"
-    if not changes.positive.all() or len(changes) > (len(levels) / 4 if is_dated else 0):
-        raise CorrPipelineError(
-            f"Some series look like prices ({listed(levels.index, 3)}) and some do not ({listed(changes.index, 3)}). "
-            f"If it holds both, remove one sort. {_ASK}"
-        )
-    if not levels.positive.all():
-        raise CorrPipelineError(
-            f"The series wander like prices, but some go below zero ({listed(levels.index[~levels.positive], 3)}). "
-            f"If they are yields, spreads or cumulative returns, take their differences first. {_ASK}"
-        )
-    if not is_dated and levels.walks.mean() < 0.5:
-        raise CorrPipelineError(f"The rows have no dates, and drift as prices or sorted measurements do. {_ASK}")
-    if len(changes):
-        text = f"Took the table as prices, though these do not wander like them: {listed(changes.index)}."
-        notes.append(Caution(text, _CHECK))
-    return "prices"
+        return "prices"
+    if on_trading_days(dates) or may_be_prices:
+        text = f"These series move like levels, and were taken as they stand: {listed(levels.columns, 5)}."
+        notes.append(Caution(text, "To correlate their changes, take differences first, or see `kind`."))
+    return "returns"
 
 
 def _traits(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,4 +69,4 @@ def _traits(table: pd.DataFrame) -> pd.DataFrame:
         "walks": step < np.maximum(4 / np.sqrt(values.count()), 0.2) * spread,  # as far as a random walk would
         "near_one": (centre - 1).abs() < 0.05,  # as gross returns are
     }
-    return pd.DataFrame(traits).set_axis(table.columns)
+    return pd.DataFrame(traits)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from corr_pipeline.errors import Caution
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.faults import (
     closed_rows,
@@ -18,6 +19,7 @@ from corr_pipeline.finance.prices.faults import (
     zero_prices,
 )
 from corr_pipeline.finance.prices.history import History
+from corr_pipeline.finance.prices.levels import looks_like_prices
 from corr_pipeline.finance.prices.recognition import has_a_market, moves_like_returns, on_trading_days, unit_of_returns
 
 
@@ -65,6 +67,10 @@ def mend_observations(values: Array, index: Any, labels: Any, known_returns: boo
     """
     given = History(values, index, labels)
     dates, unit = given.dates, unit_of_returns(values)
+    if looks_like_prices(values, dates, labels):
+        text = "The data looks like prices, whose correlations mislead. Pass returns, such as to_returns(prices)."
+        given.notes.append(Caution(text, "For a file, `kind='prices'` takes the returns."))
+        return given
     if dates is None and not known_returns and (unit != 1 or (index is None and _is_plain(values))) and values.all():
         return given  # a sound array takes this way out, which costs a few passes over it
     if dates is not None and (dates.hasnans or dates.has_duplicates):
