@@ -1,13 +1,18 @@
 """Writing a file so that readers see the old one or the new one, and never a part."""
 
 import os
+import re
 import secrets
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from corr_pipeline.errors import CorrPipelineError
+
+WINDOWS_DEVICE = re.compile(r"(?i)^(con|prn|aux|nul|com[1-9¹²³]|lpt[1-9¹²³])(?=\.|$)")  # with any suffix
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]|[^.][. ]$')
 
 
 class WriteError(CorrPipelineError):
@@ -24,6 +29,8 @@ def _refusal(path: str | os.PathLike[str], reason: object) -> WriteError:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that no file can be written to."""
+    if sys.platform == "win32" and (WINDOWS_DEVICE.match(name := Path(path).name) or _NOT_ON_WINDOWS.search(name)):
+        raise _refusal(path, "Windows reserves this name, or a character in it. Choose another")
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():

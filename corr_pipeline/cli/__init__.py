@@ -14,6 +14,7 @@ from importlib.util import find_spec
 from corr_pipeline import __version__
 from corr_pipeline.cli.arguments import LIBRARY_COMMANDS, PIPELINE_COMMANDS
 from corr_pipeline.cli.flags import as_flags
+from corr_pipeline.cli.platforms import expand_patterns, tolerate_any_character
 from corr_pipeline.errors import CorrPipelineError
 
 _PIPELINE_PACKAGES = ("dagster", "mlflow", "torch")  # the light install, corr-pipeline-skinny, has none of them
@@ -22,6 +23,7 @@ _REMEDY = "For the complete install, run this in a clone: pip uninstall corr-pip
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. A fault that the user can mend prints one message and exits 2."""
+    tolerate_any_character()
     parser = argparse.ArgumentParser(prog="corr-pipeline", description="Clean noisy correlation matrices.")
     parser.add_argument(
         "--version", action="version", version=f"%(prog)s {__version__}", help="show the version and exit"
@@ -47,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     try:
+        expand_patterns(args)
         return import_module(f"{__name__}.{args.command.replace('-', '_')}").run(args) or 0
     except CorrPipelineError as error:
         raise CorrPipelineError(as_flags(str(error), args.command)) from error

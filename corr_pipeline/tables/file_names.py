@@ -4,9 +4,12 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import takewhile
+from pathlib import PurePath
 
-_DEVICE = re.compile(r"(?i)^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])(?=\.|$)")  # on Windows, with any suffix
+from corr_pipeline.atomic import WINDOWS_DEVICE
+
 _MOST_CHARACTERS = 60
 _MOST_BYTES = 200  # of the 255 that a name may have, which leaves room for a checksum and a suffix
 
@@ -39,6 +42,13 @@ def file_names(keys: Iterable[Hashable], taken: Iterable[str] = ()) -> list[str]
     return names
 
 
+def names_below_shared_folder(paths: Sequence[PurePath]) -> list[str]:
+    """Name each of some absolute paths from the folder that all share, or in full if they are on two drives."""
+    levels = zip(*(path.parent.parts for path in paths), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, levels)))
+    return [type(path)(*path.parts[shared:]).as_posix() for path in paths]
+
+
 def folded(name: str) -> str:
     """Return a name as macOS and Windows compare it: without case, and whichever way its accents are encoded."""
     return unicodedata.normalize("NFC", name).casefold()
@@ -48,7 +58,7 @@ def _safe(text: str, reserved: set[str]) -> str:
     name = re.sub(r"[^\w.=+-]+", "_", unicodedata.normalize("NFC", text))[:_MOST_CHARACTERS]
     name = name.encode()[:_MOST_BYTES].decode(errors="ignore")
     name = re.sub(r"^\.+", "_", name) or "group"  # a leading dot hides a file
-    name = _DEVICE.sub(r"\1_", name)
+    name = WINDOWS_DEVICE.sub(r"\1_", name)
     while folded(name) in reserved:
         name += "_"
     return name
