@@ -48,11 +48,12 @@ def _add_cleaning_options(add: Callable[..., None]) -> None:
 
 def _add_input(parser: ArgumentParser) -> None:
     """Add FILE, --kind and the keyword arguments of ``read_table``."""
-    _adder(parser)("file FILE", "text, Excel, Parquet, Feather, npy, Stata, SPSS, SAS or R; - for standard input")
+    help = "text, Excel, Parquet, Feather, npy, Stata, SPSS, SAS, R or MATLAB; - for standard input"
+    _adder(parser)("file FILE", help)
     add = _adder(parser.add_argument_group("reading FILE", "Told from the file unless given. Numbers count from 1."))
-    help = "prices become log returns; 'returns' takes any observations as they are"
-    add("--kind", help, choices=("auto", "prices", "returns", "matrix"), default="auto")
-    add("--sheet NAME", "a workbook's sheet or an R file's object, by name or number")
+    help = "prices become log returns; observations, or returns, are taken as they are"
+    add("--kind", help, choices=("auto", "prices", "observations", "returns", "matrix"), default="auto")
+    add("--sheet NAME", "a workbook's sheet, or a variable of an R or MATLAB file, by name or number")
     add("--encoding NAME", "such as utf-8, cp1252 or gbk")
     add("--separator CHAR", "one character, 'tab' or 'space'")
     add("--decimal MARK", "the decimal mark: '.' or ','")
@@ -64,12 +65,12 @@ def _add_input(parser: ArgumentParser) -> None:
     add("--missing TEXT", "a further mark for a gap; may be repeated", action="append")
     add("--keep-codes", "keep numbers such as -999 that look like codes for a gap", action="store_true")
     add("--transpose", "each row is a series, and each column an observation", action="store_true")
-    add("--entries WHAT", "what a matrix holds: correlation, covariance or fisher-z")
+    add("--entries WHAT", "what a matrix holds: correlation, covariance, fisher-z or cholesky")
     add("--triangle SIDE", "lower or upper, where a matrix's triangles hold different things")
 
 
 def _clean(parser: ArgumentParser) -> None:
-    parser.description = "Clean the correlation matrix of a file of prices or returns, or a ready sample matrix."
+    parser.description = "Clean the correlation matrix of a file of observations, or a ready sample matrix."
     add = _adder(parser)
     add("-o --output OUT", ".csv, .tsv, .csv.gz, .parquet, .xlsx or .npy (default: CSV on stdout)")
     add("--method M", "%(choices)s (default: dae)", choices=METHODS, default="dae")

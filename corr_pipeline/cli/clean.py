@@ -1,6 +1,5 @@
 """The ``clean`` command reads a file of prices, returns or a sample matrix, and writes the cleaned matrix."""
 
-import os
 import sys
 from argparse import Namespace
 from dataclasses import replace
@@ -13,14 +12,21 @@ from corr_pipeline.api import clean_matrix_quietly, clean_quietly
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.notes import with_remedy
 from corr_pipeline.cli.arguments import mend_prices_of, picked
-from corr_pipeline.cli.files import check_outputs, input_name, load_study, read_book, tell, write_text
+from corr_pipeline.cli.files import (
+    PIPE_CLOSED,
+    check_outputs,
+    input_name,
+    load_study,
+    print_table,
+    read_book,
+    tell,
+    write_text,
+)
 from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.tables import Loaded, load
-from corr_pipeline.tables.writer import csv_lines, write_table, writer_for
-
-_PIPE_CLOSED = 141  # what a shell reports for a process that SIGPIPE ended
+from corr_pipeline.tables.writer import write_table, writer_for
 
 
 def run(args: Namespace) -> int:
@@ -60,9 +66,9 @@ def run(args: Namespace) -> int:
         told = replace(cleaned, notes=[f"{loaded.summary}.", *(as_flags(note, "clean") for note in cleaned.notes)])
         page = cleaning_page(told, input_name(args), for_report(loaded, args), book, loaded.table.index)
         write_text(page, args.report)
-    if output is None and not _print(matrix):
+    if output is None and not print_table(matrix):
         tell(f"{loaded.summary}.", map(with_remedy, cleaned.notes))
-        return _PIPE_CLOSED
+        return PIPE_CLOSED
     tell(
         f"{loaded.summary}; cleaned with {args.method}{' for the coming period' if args.forecast else ''}; "
         f"wrote {what} to {output or 'standard output'}"
@@ -158,18 +164,3 @@ def _book_risk(cleaned: Cleaned, series: pd.Index, args: Namespace) -> Risk:
         raise CorrPipelineError(f"{args.weights} has a benchmark already. Drop that column, or --benchmark.")
     name = next((label for label in series if str(label) == args.benchmark), args.benchmark)
     return cleaned.risk(weights, benchmark={name: 1.0})
-
-
-def _print(matrix: pd.DataFrame) -> bool:
-    """Write CSV to standard output, in UTF-8 whatever the locale. False if the reader left before the end."""
-    if sys.stdout is None:
-        raise CorrPipelineError("Standard output is closed. Name a file with -o.")
-    try:
-        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(matrix))
-        sys.stdout.buffer.flush()
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
-        if isinstance(error, BrokenPipeError):
-            return False
-        raise CorrPipelineError(f"Cannot write to standard output: {error.strerror}.") from error
-    return True

@@ -18,12 +18,21 @@ from corr_pipeline.cli.arguments import picked
 from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables import Loaded, load, read_table
+from corr_pipeline.tables.file_names import folded
+from corr_pipeline.tables.writer import csv_lines
+
+PIPE_CLOSED = 141  # what a shell reports for a process that SIGPIPE ended
 
 
 def load_input(args: Namespace, aside: Sequence[str] = (), *, file: str = "", kind: str = "") -> Loaded:
     """Read FILE, or another ``file`` like it. The columns in ``aside`` are no series, and go to ``Loaded.aside``."""
+    return load(file or args.file, aside, kind=kind or args.kind, **reading_options(args))
+
+
+def reading_options(args: Namespace) -> dict[str, Any]:
+    """Return the flags that are keyword arguments of ``read_table``."""
     _, *options = inspect.signature(read_table).parameters
-    return load(file or args.file, aside, kind=kind or args.kind, **picked(args, *options))
+    return picked(args, *options)
 
 
 def load_study(args: Namespace) -> tuple[Loaded, dict[str, Any]]:
@@ -39,7 +48,7 @@ def load_study(args: Namespace) -> tuple[Loaded, dict[str, Any]]:
         other, notes = load(path, kind="returns"), Notes()
         table = beside_rows(other.table, f"--confounds {path}", len(loaded.table), loaded.table.index, notes)
         confounds |= {f"{name} in {Path(path).name}": column.to_numpy() for name, column in table.items()}
-        loaded.notes.extend([f"{other.summary.replace('of returns', 'of confounds')}.", *other.notes, *notes.lines])
+        loaded.notes.extend([f"{other.summary}, as confounds.", *other.notes, *notes.lines])
     weights = given[args.sample_weight] if args.sample_weight else None
     return loaded, {"confounds": confounds or None, "sample_weight": weights, "measure": args.measure or "pearson"}
 
@@ -75,7 +84,10 @@ def check_outputs(sources: Sequence[str | None], paths: Iterable[str | Path | No
                 read = os.fstat(0) if source == "-" else Path(os.path.expanduser(source)).stat()  # noqa: PTH111
                 if os.path.samestat(read, Path(path).stat()):
                     raise CorrPipelineError(f"{path} is the input file. Choose another name for the output.")
-        if (real := os.path.realpath(path)) in seen:
+        real = os.path.realpath(path)
+        if sys.platform in ("win32", "darwin"):  # their usual file systems ignore case
+            real = folded(real)
+        if real in seen:
             raise CorrPipelineError(f"Two outputs would be written to {path}. Give each its own name.")
         seen.add(real)
 
@@ -83,6 +95,21 @@ def check_outputs(sources: Sequence[str | None], paths: Iterable[str | Path | No
 def write_text(text: str, path: str | Path) -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def print_table(table: pd.DataFrame, *, index: bool = True) -> bool:
+    """Write CSV to standard output, in UTF-8 whatever the locale. False if the reader left before the end."""
+    if sys.stdout is None:
+        raise CorrPipelineError("Standard output is closed. Name a file with -o.")
+    try:
+        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(table, index=index))
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        if isinstance(error, BrokenPipeError):
+            return False
+        raise CorrPipelineError(f"Cannot write to standard output: {error.strerror}.") from error
+    return True
 
 
 def tell(summary: str, notes: Iterable[str], command: str = "clean") -> None:

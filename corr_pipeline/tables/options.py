@@ -9,7 +9,7 @@ from corr_pipeline.phrases import listed
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _CHOICES = {"decimal": (".", ","), "date_order": DATE_ORDERS, "triangle": ("lower", "upper")}
-_CHOICES["entries"] = ("correlation", "covariance", "fisher-z")
+_CHOICES["entries"] = ("correlation", "covariance", "fisher-z", "cholesky")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 

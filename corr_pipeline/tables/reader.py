@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from corr_pipeline.cleaning.inputs.codes import far_codes, usual_codes
 from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.finance.prices.returns import to_returns
 from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.columns import Columns
+from corr_pipeline.tables.gaps import with_gaps
 from corr_pipeline.tables.grid import Grid
 from corr_pipeline.tables.layouts.kinds import detect_kind
 from corr_pipeline.tables.layouts.layout import find_table
@@ -33,7 +32,7 @@ from corr_pipeline.tables.sources.formats import Sheets, read_contents
 from corr_pipeline.tables.sources.source import Source, open_source, source_name
 from corr_pipeline.tables.sources.typed_columns import frame_columns, frame_grid
 
-KINDS = ("auto", "prices", "returns", "matrix")
+KINDS = ("auto", "prices", "observations", "returns", "matrix")
 
 
 def read_table(
@@ -65,9 +64,9 @@ def read_table(
 
     Parameters
     ----------
-    path : a CSV or other delimited text (packed or not), Excel, Parquet, Feather, npy, Stata, SPSS, SAS or R file;
-        an open file; or "-" for standard input.
-    sheet : a workbook's sheet or an R file's object, by name or number.
+    path : a CSV or other delimited text (packed or not), Excel, Parquet, Feather, npy, Stata, SPSS, SAS, R or
+        MATLAB file; an open file; or "-" for standard input.
+    sheet : a workbook's sheet, or a variable of an R or MATLAB file, by name or number.
     encoding : of a text file, such as "cp1252".
     separator : one character, "tab" or "space".
     decimal : "." or ",".
@@ -79,7 +78,7 @@ def read_table(
     missing : further words or numbers that mark a gap.
     keep_codes : keep numbers such as -999 that look like codes for a gap.
     transpose : each row is a series, and each column an observation.
-    entries : what a matrix holds off its diagonal: "correlation", "covariance" or "fisher-z".
+    entries : what a matrix holds off its diagonal: "correlation", "covariance", "fisher-z" or "cholesky".
     triangle : "lower" or "upper", where a matrix's two triangles hold different things.
     """
     reading = _Reading(**locals())
@@ -92,8 +91,9 @@ def read_table(
 
 @dataclass(frozen=True)
 class Loaded:
-    """``table`` is returns or a matrix, ``kind`` what the file held, and ``summary`` a sentence without its stop.
+    """``table`` is observations or a matrix, and ``summary`` a sentence on it without its stop.
 
+    ``kind`` is what the file held: "prices", "matrix", or "returns" for any observations that are taken as they are.
     ``n_samples`` and ``deviations`` are the count and the standard deviations that a file states beside its matrix.
     ``aside`` has the columns that ``load`` was asked to set aside, with the same index as ``table``.
     """
@@ -116,6 +116,7 @@ def load(path: Source, aside: Sequence[str | int] = (), *, kind: str = "auto", *
     """
     if kind not in KINDS:
         raise CorrPipelineError(f"`kind` is one of {listed(KINDS)}, not {kind!r}.")
+    kind = "returns" if kind == "observations" else kind
     reading = _Reading(path, aside, kind in ("auto", "matrix") and not aside, **options)
     table, notes, beside, name = reading.table, reading.notes, reading.beside, source_name(path)
     try:
@@ -129,7 +130,8 @@ def load(path: Source, aside: Sequence[str | int] = (), *, kind: str = "auto", *
             return Loaded(table, kind, notes, summary, stated.get(N_SAMPLES), stated.get(DEVIATIONS))
         is_dated = isinstance(table.index, pd.DatetimeIndex) and not table.empty
         period = f" ({table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d})" if is_dated else ""
-        summary = f"Read {counted(len(table), 'row')} of {kind} for {table.shape[1]:,} series{period} from {name}"
+        of = "of prices for" if kind == "prices" else "of"
+        summary = f"Read {counted(len(table), 'row')} {of} {table.shape[1]:,} series{period} from {name}"
         if kind == "prices":
             table = to_returns(table, notes)
             if beside is not None:
@@ -210,38 +212,18 @@ class _Reading:
                     "for each series. Save it in that layout."
                 )
             beside = self.beside.set_axis(frame.index)
-            for name, column in self._without_codes(beside.select_dtypes(float)).items():
+            for name, column in with_gaps(beside.select_dtypes(float), self.options, self.notes).items():
                 is_whole = ((column % 1 == 0) & (column.abs() < 2**53)).all()
                 beside[name] = column.to_numpy(np.int64 if is_whole else float)
             self.beside = _oldest_first(beside, [])
         holds_matrix = may_be_matrix and is_matrix(frame)
-        frame = _oldest_first(self._without_codes(frame, holds_matrix), self.notes)
+        frame = _oldest_first(with_gaps(frame, self.options, self.notes, holds_matrix), self.notes)
         if self.options.entries or self.options.triangle:
             if not may_be_matrix:
                 raise CorrPipelineError("`entries` and `triangle` are for a matrix. Drop them, or `kind`.")
             return as_matrix(frame, self.options, self.notes)
         if not (holds_matrix or self.options.transpose) and (hint := transposition_hint(frame)):
             self.notes.append(hint)
-        return frame
-
-    def _without_codes(self, frame: pd.DataFrame, holds_matrix: bool = False) -> pd.DataFrame:
-        """Make gaps of the numbers that were declared missing, and of evident codes. ``clean`` names doubtful ones."""
-        for marker in self.options.markers:
-            with suppress(ValueError):
-                frame = frame.mask(frame.to_numpy() == float(marker.replace(",", ".")))
-        if self.options.keep_codes or frame.empty:
-            return frame
-        if (usual := usual_codes(frame.to_numpy())).any():
-            spelled = ", ".join(f"{code:g}" for code in np.unique(frame.to_numpy()[usual])[::-1])
-            self.notes.append(f"Took {counted(usual.sum(), 'cell')} of {spelled} as missing.")
-            frame = frame.mask(usual)
-        for code, columns in ({} if holds_matrix else far_codes(frame.to_numpy())).items():
-            cells = (frame.to_numpy() == code) & np.isin(np.arange(frame.shape[1]), columns)
-            self.notes.append(
-                f"Took {counted(cells.sum(), 'cell')} of {code:.10g} as missing, far outside the other values of "
-                f"{listed(frame.columns[columns], 5)}; `keep_codes=True` keeps them."
-            )
-            frame = frame.mask(cells)
         return frame
 
 

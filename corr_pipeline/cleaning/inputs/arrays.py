@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from corr_pipeline.cleaning.inputs.frames import as_pandas
+from corr_pipeline.cleaning.inputs.dates import as_dates
+from corr_pipeline.cleaning.inputs.fills import fill_values
+from corr_pipeline.cleaning.inputs.frames import as_pandas, time_runs_across
 from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_shape
+from corr_pipeline.phrases import counted, quoted
 
 
 def _floats(cells: np.ndarray, index: Any, labels: Any) -> Array:
@@ -66,8 +69,8 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
         index, labels = frame.index, frame.columns
         if labels.has_duplicates:
             repeated = labels[labels.duplicated()].unique()
-            listed = names(repeated, range(len(repeated)), 5)
-            raise CorrPipelineError(f"Duplicate column labels: {listed}. Rename or drop the repeats.")
+            shown = names(repeated, range(len(repeated)), 5)
+            raise CorrPipelineError(f"Duplicate column labels: {shown}. Rename or drop the repeats.")
         if all(dtype.kind in "biuf" for dtype in set(frame.dtypes)):
             return frame.to_numpy(dtype=float, na_value=np.nan), index, labels
         return _floats(frame.to_numpy(dtype=object), index, labels), index, labels
@@ -78,6 +81,8 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
     if cells.ndim not in (1, 2):
         found = f"{cells.ndim} dimensions" if cells.ndim else f"a {type(data).__name__}"
         hint = " Read a file with read_table first." if isinstance(data, str) or hasattr(data, "__fspath__") else ""
+        if hasattr(data, "dims"):
+            hint = f" Of {listed(data.dims)}, select or stack all but time and one other."
         raise CorrPipelineError(f"Expected a two-dimensional array or a DataFrame, not {found}.{hint}")
     cells = cells[:, None] if cells.ndim == 1 else cells
     check_size(*cells.shape)
@@ -85,6 +90,32 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
     if isinstance(data, np.ndarray) and hasattr(data, "mask"):
         values = np.where(np.ma.getmaskarray(data).reshape(values.shape), np.nan, values)
     return values, None, None
+
+
+def as_observations(data: Any, notes: Notes) -> tuple[Array, Any, Any]:
+    """Return observations as ``as_table`` does, with ordered words as numbers and fill values as gaps."""
+    if time_runs_across(data):
+        notes.add(f"Took {quoted(data.dims[1])} for the rows, and each {quoted(data.dims[0])} as a series.")
+    values, index, labels = as_table(numbered_answers(data, notes))
+    if _are_dates(labels) and as_dates(index) is None:
+        notes.warn(
+            "The columns are dates and the rows are not, so this is the matrix of the dates.",
+            "If each row is a series, transpose the table.",
+        )
+    if (filled := fill_values(values)) is not None:
+        row, column = np.argwhere(filled)[0]
+        notes.warn(
+            f"Treated {counted(filled.sum(), 'fill value')} as missing; the first is {values[row, column]:.3g} in "
+            f"column {name(labels, column)}, row {name(index, row)}.",
+            "Make them gaps as you read the data.",
+        )
+        values = np.where(filled, np.nan, values)
+    return values, index, labels
+
+
+def _are_dates(labels: Any) -> bool:
+    """Tell whether the columns' labels are dates. Six digits, as in 200011, are as likely the code of a share."""
+    return labels is not None and len(labels) > 2 and not str(labels[0]).isdecimal() and as_dates(labels) is not None
 
 
 def as_n_samples(n_samples: Any) -> int:

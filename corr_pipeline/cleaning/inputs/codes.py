@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from corr_pipeline.cleaning.inputs.fills import imputed_values
 from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.estimators.base import Array
 
@@ -15,6 +16,7 @@ _USUAL_CODES = (-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0,
 # Surveys use 97 to 99, 888 and their like, and instruments use the ends of their integers or a huge float.
 _CODE_SPELLING = r"-?(9+[6-9](\.9+)?|9\.9{2,}|7{2,}|8{2,}|3276[78]|65535|214748364[78]|.*e\+\d\d)|-[1-9]00+|-[7-9]"
 _NINES = (99, 999, 9999, 99999)  # these are suspect even if they come once
+_INTEGER_ENDS = (-32768, -32767, 32767, 65535, -2147483648, -2147483647, 2147483647)  # and these are evident
 _LEAST_CODE = 7
 _FAR = 2  # a code lies at least this many times the range of the other values beyond them
 _DEPTH = 4  # distinct values at each end of a series: up to three codes, and the first real value
@@ -89,8 +91,8 @@ def _evident(values: Array, far: Codes) -> Codes:
 
 
 def far_codes(values: Array) -> Codes:
-    """Find the repeated numbers in T x N values that are spelled like codes and lie far outside their series."""
-    return _evident(values, _far_values(values))
+    """Find the numbers in T x N values that are spelled like codes and lie far outside their series."""
+    return _evident(values, _far_values(values, _INTEGER_ENDS))
 
 
 def whole_series(values: Array) -> np.ndarray:
@@ -143,7 +145,7 @@ def _lone_zeros(values: Array) -> np.ndarray:
 
 def note_codes(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> bool:
     """Warn of numbers in T x N values that may stand for a gap, and tell whether there were any."""
-    far = _far_values(values, _NINES)
+    far = _far_values(values, _NINES + _INTEGER_ENDS)
     codes = _evident(values, far)
     for value, columns in far.items():
         if value % 1 == 0 and np.count_nonzero(values[:, columns] == value, axis=0).max() > 2:
@@ -164,5 +166,12 @@ def note_codes(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> b
             f"Zeros lie far below all other values of {names(labels, zeros, 5)}, as if they meant 'not measured'. "
             "They were used as numbers.",
             "If so, make them gaps, or read the file with `missing=[0]`.",
+        )
+    if imputed := imputed_values(values):
+        n_cells = sum(np.count_nonzero(values[:, column] == value) for column, value in imputed.items())
+        notes.warn(
+            f"{n_cells:,} cells repeat the mean or median of their series, as gaps that were filled do: "
+            f"{names(labels, imputed, 5)}. They were used as numbers, which weakens the correlations.",
+            "If they were filled in, leave them as gaps, which the cleaning allows for.",
         )
     return bool(codes or zeros.size)

@@ -1,10 +1,13 @@
-"""Turning the data frames of polars, Arrow and other libraries into pandas frames, through narwhals."""
+"""Turning the data frames of polars, Arrow, xarray and other libraries into pandas frames."""
 
 from contextlib import suppress
 from typing import Any
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.limits import check_shape
+from corr_pipeline.phrases import listed, quoted
+
+_TIME_DIMENSIONS = ("time", "times", "t", "date", "datetime", "year", "month", "day")
 
 
 def as_pandas(data: Any) -> Any:
@@ -16,6 +19,8 @@ def as_pandas(data: Any) -> Any:
     library = type(data).__module__.partition(".")[0]
     if library in ("builtins", "numpy", "pandas"):
         return data
+    if library == "xarray":
+        return _from_xarray(data)
     import narwhals as nw
     import pandas as pd
 
@@ -45,3 +50,36 @@ def as_pandas(data: Any) -> Any:
         with suppress(ValueError, TypeError):
             frame.index = pd.to_datetime(frame.index.astype(str), format="ISO8601")
     return frame
+
+
+def time_runs_across(data: Any) -> bool:
+    """Tell whether the data is an xarray of two dimensions, of which the last alone is time."""
+    if not type(data).__module__.startswith("xarray") or getattr(data, "ndim", None) != 2:
+        return False
+    first, last = (_is_time(data, dimension) for dimension in data.dims)
+    return last and not first
+
+
+def _is_time(array: Any, dimension: object) -> bool:
+    has_dates = dimension in getattr(array, "coords", ()) and array[dimension].dtype.kind == "M"
+    return has_dates or str(dimension).lower() in _TIME_DIMENSIONS
+
+
+def _from_xarray(data: Any) -> Any:
+    """Return a DataArray or a Dataset with its coordinates as labels, and with time down the rows."""
+    if hasattr(data, "data_vars"):
+        if len(data.data_vars) == 1 and (only := next(iter(data.data_vars.values()))).ndim > 1:
+            return _from_xarray(only)
+        dimensions = {variable.dims for variable in data.data_vars.values()}
+        if len(dimensions) != 1 or len(dimensions.pop()) != 1:
+            raise CorrPipelineError(
+                f"The Dataset's variables ({listed(data.data_vars)}) are not series along one dimension. "
+                f"Pass one of them, such as dataset[{quoted(next(iter(data.data_vars), 'name'))}]."
+            )
+        data = data[list(data.data_vars)].to_array("series").T
+    if getattr(data, "ndim", None) not in (1, 2):
+        return data
+    if time_runs_across(data):
+        data = data.T
+    check_shape(data.shape[0], data.shape[-1] if data.ndim > 1 else 1)
+    return data.to_pandas() if getattr(data, "indexes", None) else data.to_numpy()

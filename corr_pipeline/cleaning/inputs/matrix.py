@@ -10,13 +10,23 @@ import numpy as np
 from corr_pipeline.cleaning.forms import scaled
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.inputs.checks import Columns, keep_columns
-from corr_pipeline.cleaning.inputs.matrix_forms import FISHER_OPTION, ROUNDING, complete_matrix, decimals
+from corr_pipeline.cleaning.inputs.matrix_forms import (
+    CHOLESKY_OPTION,
+    FISHER_OPTION,
+    ROUNDING,
+    complete_matrix,
+    decimals,
+)
 from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
 from corr_pipeline.limits import check_matrix_size, check_shape
 
 _CELLS = 1 << 21  # of a matrix, that are checked at a time
+_OTHER_DIAGONAL = (
+    "If the diagonal holds standard deviations, errors or reliabilities beside correlations, set it to one, or read "
+    "the file with `entries='correlation'`."
+)
 
 
 @dataclass(frozen=True)
@@ -92,6 +102,13 @@ def _empty(values: Array) -> np.ndarray:
     return np.asarray(unknown.all(axis=0) & unknown.all(axis=1))
 
 
+def _may_be_correlations(values: Array) -> bool:
+    """Tell whether the entries off the diagonal have the size of correlations, judging by the first rows."""
+    sizes = np.abs(values[:200])
+    np.fill_diagonal(sizes, 0)
+    return bool(0.1 <= sizes.max() <= 1)
+
+
 def _note_form(values: Array, scale: Array, notes: Notes) -> None:
     """Note a matrix that is rounded or a covariance, and a diagonal that may hold something other than variances."""
     digits, diagonal = decimals(values), np.diag(values)
@@ -101,11 +118,11 @@ def _note_form(values: Array, scale: Array, notes: Notes) -> None:
         notes.add("The matrix is a covariance: its correlations were cleaned, and its variances kept.")
         if len(values) > 2 and 2 <= (first := diagonal[0]) <= 40 and np.allclose(diagonal, first, rtol=1e-6):
             notes.add(f"Every number on the diagonal is {first:.4g}. Took the entries as covariances. {FISHER_OPTION}")
-        elif len(values) > 2 and diagonal.min() >= 0.5 and max(values.max(), -values.min()) <= 1 and (digits or 4) < 4:
-            notes.add(
-                "Took the numbers on the diagonal as variances. If they are reliabilities, set them to one, or read "
-                "the file with `entries='correlation'`."
-            )
+        elif len(values) > 2 and _may_be_correlations(values):
+            if np.median(diagonal) > 2:  # covariances would then hardly all stay within ±1
+                notes.warn("Took the diagonal as variances, though all other entries lie within ±1.", _OTHER_DIAGONAL)
+            elif (digits or 4) < 4:
+                notes.add(f"Took the numbers on the diagonal as variances. {_OTHER_DIAGONAL}")
     elif np.abs(scale - 1).max() > 1e-6:
         notes.add("The matrix's diagonal is slightly off one; it was taken for the variances.")
 
@@ -116,7 +133,7 @@ def check_matrix(matrix: Any, notes: Notes) -> GivenMatrix:
     index = _one_matrix(index, labels)
     if values.shape[0] != values.shape[1] or not values.size:
         raise CorrPipelineError(f"A matrix must be square, and this one is {values.shape}. Is it observations?")
-    values = complete_matrix(_aligned(values, index, labels, notes), notes)
+    values = complete_matrix(_aligned(values, index, labels, notes), notes, labels=labels)
     variances = np.diag(values)
     flat = _no_variance(variances, labels, notes)
     if (negative := np.flatnonzero((variances < 0) & ~flat)).size:
@@ -129,6 +146,7 @@ def check_matrix(matrix: Any, notes: Notes) -> GivenMatrix:
     largest(lambda rows: ~np.isfinite(values[rows]), 0, "is missing or infinite. Clean the observations instead.")
     scale = np.sqrt(np.diag(values))
     _note_form(values, scale, notes)
+    has_other_diagonal = np.abs(scale - 1).max() > ROUNDING and _may_be_correlations(values)
     scaled(values, 1 / scale)
     asymmetry = largest(
         lambda rows: np.abs(values[rows] - values[:, rows].T),
@@ -136,7 +154,10 @@ def check_matrix(matrix: Any, notes: Notes) -> GivenMatrix:
         problem="differs from its mirror image: the matrix is not symmetric. If its triangles hold different things, "
         "choose one with `triangle` as you read the file.",
     )
-    largest(lambda rows: np.abs(values[rows]), limit=1 + ROUNDING, problem="is a correlation beyond ±1.")
+    hints = [_OTHER_DIAGONAL] if has_other_diagonal else []
+    hints += [CHOLESKY_OPTION] if any(note.remedy == CHOLESKY_OPTION for note in notes.warnings) else []
+    problem = " ".join(["is a correlation beyond ±1.", *hints])
+    largest(lambda rows: np.abs(values[rows]), limit=1 + ROUNDING, problem=problem)
     if asymmetry > 1e-10:
         notes.add(f"The matrix was asymmetric by up to {asymmetry:.1g}, and was averaged with its transpose.")
     for rows in row_blocks(len(values), len(values), _CELLS) if asymmetry else ():

@@ -7,6 +7,9 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, EMPTY, Mask, Positions, is_number
 from corr_pipeline.tables.grid import Grid
+from corr_pipeline.tables.layouts.axes import NEIGHBOURS, is_axis
+
+_MOST_JUDGED = 200  # columns
 
 
 def header_rows(grid: Grid, above: Positions, series: Positions, comment: Mask) -> list[int]:
@@ -43,6 +46,17 @@ def spaced_header_row(grid: Grid, above: Positions, width: int) -> list[int]:
     if len(above):
         grid.note("No line above the numbers has one word for each column, so the series are numbered.")
     return []
+
+
+def is_axis_header(grid: Grid, row: int, below: Positions, series: Positions) -> bool:
+    """Tell whether a row names the columns by the points of an axis, as the wavelengths above spectra do."""
+    if (grid.kinds[row] == DATE).any():
+        return False
+    columns = series[is_number(grid.kinds[row, series])]
+    rows = np.r_[row, below[:NEIGHBOURS]]
+    cells = pd.concat(part.to_pandas() for _, part in grid.take(rows, columns[:_MOST_JUDGED]))
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float).reshape(len(rows), -1)
+    return is_axis(numbers[0], numbers[1:])
 
 
 def is_numeric_header(grid: Grid, body: Positions, series: Positions) -> bool:

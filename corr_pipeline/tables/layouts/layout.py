@@ -10,7 +10,13 @@ from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, EMPTY, MISSING, TEXT, Positions, is_number
 from corr_pipeline.tables.columns import MEND_OR_DECLARE, Columns, categorical
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.layouts.header_rows import check_lengths, header_rows, is_numeric_header, spaced_header_row
+from corr_pipeline.tables.layouts.header_rows import (
+    check_lengths,
+    header_rows,
+    is_axis_header,
+    is_numeric_header,
+    spaced_header_row,
+)
 from corr_pipeline.tables.numbers import Numbers
 
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
@@ -189,9 +195,16 @@ class _Rows:
             chosen = header_rows(self.grid, above, np.intersect1d(self.series, used), self.comment)
         if not chosen and is_numeric_header(self.grid, body, self.series):
             chosen, body = [int(body[0])], body[1:]
+        elif not chosen and is_axis_header(self.grid, body[0], body[1:], self.series):
+            self.grid.note(
+                f"Took the numbers in {self.grid.place(body[0])} as names, since they run one way as wavelengths do; "
+                "`header_row=0` reads them as data."
+            )
+            chosen, body = [int(body[0])], body[1:]
         if body[0] - 1 in above and self._is_damaged(above[-1], body[0]) and not self.heading[above[-1]]:
             names = self.grid.row(above[-1])
-            if chosen[:1] != [above[-1]] or not all(names[column].isalnum() for column in self.series):
+            are_names = all(names[column].isalnum() for column in self.series)
+            if chosen[:1] != [above[-1]] or not (are_names or is_axis_header(self.grid, above[-1], body, self.series)):
                 raise self._stray(above[-1])
         header = [self.grid.row(row) for row in chosen]
         numeric = [row for row in above if 2 * self.n_numbers[row] > len(self.series) and row not in chosen[:1]]

@@ -13,6 +13,7 @@ from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import quoted
 from corr_pipeline.tables.cells import DATE, Positions, classify
 from corr_pipeline.tables.columns import Columns
+from corr_pipeline.tables.layouts.axes import NEIGHBOURS, is_axis
 from corr_pipeline.tables.layouts.names import SERIES_NAMES
 from corr_pipeline.tables.layouts.timeline import TIME_NAMES, parse_dates
 
@@ -20,6 +21,7 @@ from corr_pipeline.tables.layouts.timeline import TIME_NAMES, parse_dates
 _ANNOTATIONS = r"chr|chrom|chromosome|start|end|stop|pos|position|(gene)?length|description"
 _SERIES_CORNER = r"(gene|probe|probeset|transcript|protein|feature|otu|snp|channel|roi|ticker)(s|id|name|symbol)?"
 _SERIES_CORNER += r"|idref|hugosymbol|ensembl.*"
+_SPECTRAL_AXIS = r"wavelength|wavenumber|ramanshift|chemicalshift"
 _DESCRIBING = f"{_ANNOTATIONS}|{_SERIES_CORNER}"
 _SERIES_LABEL = r"ENS[A-Z]*[GT]\d{6,}.*|\d+(_[a-z])?_at|ILMN_\d+|cg\d{8}|rs\d{3,}|(?i:gene|probe|roi|otu)[\W_]?\d+"
 _OBSERVATION_LABEL = r"(?i)(sample|patient|subject|sub|participant|cell|gsm|srr|day|week|time|obs)[\W_]?\d+|TCGA[-.].+"
@@ -51,6 +53,12 @@ def _without_descriptions(table: Columns, columns: Positions, texts: list[int]) 
         is_index = column == columns[0] and any(table.names) and not table.names[column]
         if table.is_identifier(column) or is_index or re.fullmatch(_DESCRIBING, key(table.names[column])):
             describing.append(column)
+    first, *others = columns[: NEIGHBOURS + 1].tolist()
+    may_be_axis = others and first not in describing and table.options.series_column is None
+    if may_be_axis and is_axis(table.series(first), table.numbers(np.array(others)).T):
+        describing.append(first)
+        if not texts:
+            table.note(f"Took {table.title(first)} as the series' names; `series_column` chooses another column.")
     candidates = texts or [c for c in describing if not re.fullmatch(_ANNOTATIONS, key(table.names[c]))]
     if table.options.series_column is not None:
         describing += (candidates := [table.find(table.options.series_column, "series_column")])
@@ -69,6 +77,8 @@ def transposition_hint(frame: pd.DataFrame) -> str | None:
     part = frame.iloc[:2000, :200].replace([np.inf, -np.inf], np.nan)
     if re.fullmatch(_SERIES_CORNER, key(str(frame.index.name))) or rows.str.fullmatch(_SERIES_LABEL).mean() > 0.8:
         reason = "The rows are named like series"
+    elif re.match(_SPECTRAL_AXIS, key(columns[0])) and part.iloc[:, 0].is_unique:
+        reason = "The rows are the points of a spectrum"
     elif columns.str.fullmatch(_OBSERVATION_LABEL).mean() > 0.8:
         reason = "The columns are named like observations"
     elif frame.index.dtype.kind == "O" and len(part) >= 10 and part.mean(axis=1).var() > 5 * part.var(axis=1).mean():

@@ -20,20 +20,11 @@ _CALENDAR_NAMES = ("year", "quarter", "month", "week", "weekday", "dayofweek", "
 
 def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
     """Return the series, in the file's order of rows."""
-    dated = date_columns(table)
-    columns, texts = _sort_columns(table, taken=[*(timeline.columns if timeline else ()), *dated, *table.hidden])
-    if not len(columns):
-        raise CorrPipelineError("There is no column of numbers. If one was taken for dates, set `date_column`.")
+    columns, texts, dated = numeric_columns(table, timeline)
     if timeline is None and (frame := read_series_in_rows(table, columns, texts, dated)) is not None:
         return frame
-    columns = np.setdiff1d(columns, _counters(table, columns, timeline))
-    if table.options.value != "all" and (found := find_identifiers(table, columns, is_dated=timeline is not None)):
-        table.note_left_out("identifies the rows", found, "; `value='all'` keeps it")
-        columns = np.setdiff1d(columns, found)
-    columns, labels = name_series(table, columns)
-    table.check_numeric(columns)
-    check_shape(table.n_rows, len(columns))
-    frame = pd.DataFrame(table.numbers(columns), columns=labels, copy=False)
+    columns, frame = read_series(table, columns, timeline)
+    labels = frame.columns
     if timeline is None and texts and (texts[0] < columns[0] or _names_the_columns(table.words(texts[0]), labels)):
         frame.index = table.labels(table.words(texts[0]), table.names[texts.pop(0)] or None)
         if frame.index.str.contains(r"(?:^|\D)(?:19|20)\d\d(?:\D|$)").all():
@@ -54,6 +45,27 @@ def read_wide(table: Columns, timeline: Timeline | None) -> pd.DataFrame:
             "if each row is an observation of its own, set `date_column='none'`."
         )
     return frame
+
+
+def numeric_columns(table: Columns, timeline: Timeline | None) -> tuple[Positions, list[int], list[int]]:
+    """Return the columns of numbers, those of text, and those of dates."""
+    dated = date_columns(table)
+    columns, texts = _sort_columns(table, taken=[*(timeline.columns if timeline else ()), *dated, *table.hidden])
+    if not len(columns):
+        raise CorrPipelineError("There is no column of numbers. If one was taken for dates, set `date_column`.")
+    return columns, texts, dated
+
+
+def read_series(table: Columns, columns: Positions, timeline: Timeline | None) -> tuple[Positions, pd.DataFrame]:
+    """Return which of some columns of numbers are series, unlike counters and identifiers, and their values."""
+    columns = np.setdiff1d(columns, _counters(table, columns, timeline))
+    if table.options.value != "all" and (found := find_identifiers(table, columns, is_dated=timeline is not None)):
+        table.note_left_out("identifies the rows", found, "; `value='all'` keeps it")
+        columns = np.setdiff1d(columns, found)
+    columns, labels = name_series(table, columns)
+    table.check_numeric(columns)
+    check_shape(table.n_rows, len(columns))
+    return columns, pd.DataFrame(table.numbers(columns), columns=labels, copy=False)
 
 
 def read_matrix(table: Columns) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.cells import DATE, FORMATTED, TEXT, Values
 from corr_pipeline.tables.columns import normal
 from corr_pipeline.tables.grid import Grid
-from corr_pipeline.tables.matrices.labels import number_of, split_numbered, statistic
+from corr_pipeline.tables.matrices.labels import number_of, split_numbered, stated_diagonal, statistic
 from corr_pipeline.tables.matrices.published import Block, Blocks, find_matrix, read_numbers
 from corr_pipeline.tables.matrices.square import DEVIATIONS, IS_MATRIX, are_counts, completed, record_counts
 
@@ -31,7 +31,8 @@ def read_published(grid: Grid) -> pd.DataFrame | None:
     is_bracketed = any(grid.kinds[at] >= FORMATTED and grid.row(at[0])[at[1]][0] in "([" for at in diagonal[:20])
     is_annotated = is_bracketed or grid.n_flags > 0 or any(grid.kinds[at] == TEXT for at in diagonal)
     is_dated = (grid.kinds[list(blocks[0].rows.values()), : blocks[0].left] == DATE).any()
-    is_plain = not (is_annotated or is_dated or grid.is_recut) and _is_square(blocks, matched, rows)
+    on_diagonal = stated_diagonal(grid)
+    is_plain = not (is_annotated or on_diagonal or is_dated or grid.is_recut) and _is_square(blocks, matched, rows)
     if is_plain and not blocks[0].statistics and blocks[0].end == len(grid.lines):
         return None
 
@@ -53,7 +54,13 @@ def read_published(grid: Grid) -> pd.DataFrame | None:
     deviations = stated if (stated > 0).all() else None  # every series must have one, in some block
     matrix = _named(matrix, list(matched), grid)
     if not is_plain:
-        is_evident = _holds_no_variances(matrix.to_numpy(), deviations, is_bracketed, grid.n_flags > 0)
+        if on_diagonal == "deviation" and deviations is None and _are_deviations(np.diag(matrix)):
+            deviations = np.diag(matrix).copy()
+            grid.note("Took the diagonal for standard deviations, as the file says.")
+        is_marked = is_bracketed or on_diagonal is not None
+        is_evident = _holds_no_variances(matrix.to_numpy(), deviations, is_marked, grid.n_flags > 0)
+        if on_diagonal == "deviation" and deviations is not None and not is_evident:  # the entries are covariances
+            matrix = matrix.mask(np.eye(len(matrix), dtype=bool), np.diag(deviations**2))
         entries = grid.options.entries or ("correlation" if is_evident else None)
         matrix = completed(matrix, entries, grid.options.triangle, grid.notes)
     matrix.attrs[IS_MATRIX] = True
@@ -73,7 +80,7 @@ def _check_is_one_whole(grid: Grid, blocks: list[Block]) -> None:
     for repeated in (block.repeated for block in blocks if block.repeated is not None):
         raise CorrPipelineError(
             f"The file holds several matrices: the labels start again in {grid.place(repeated)}. Keep one of them, "
-            "or add `kind='returns'` if the rows are observations."
+            "or add `kind='observations'` if the rows are observations."
         )
 
 
@@ -156,11 +163,15 @@ def _named(matrix: pd.DataFrame, columns: list[str], grid: Grid) -> pd.DataFrame
     return matrix.set_axis(index).set_axis(index, axis=1)
 
 
-def _holds_no_variances(values: Values, deviations: Values | None, is_bracketed: bool, has_stars: bool) -> bool:
+def _are_deviations(diagonal: Values) -> bool:
+    return bool((diagonal > 0).all() and (diagonal != 1).any())
+
+
+def _holds_no_variances(values: Values, deviations: Values | None, is_marked: bool, has_stars: bool) -> bool:
     """Tell whether the table shows that its entries are correlations, and its diagonal reliabilities or the like."""
     diagonal, off = np.diag(values), values[~np.eye(len(values), dtype=bool)]
     if (np.abs(off) > 1).any() or np.isinf(diagonal).any():
         return False
     is_partly_blank = np.isnan(diagonal).any() and not (diagonal > 1).any()
     is_at_odds = deviations is not None and not np.allclose(diagonal, deviations**2, rtol=0.05, atol=0.02)
-    return bool(is_bracketed or (has_stars and not (diagonal > 2).all()) or is_partly_blank or is_at_odds)
+    return bool(is_marked or (has_stars and not (diagonal > 2).all()) or is_partly_blank or is_at_odds)

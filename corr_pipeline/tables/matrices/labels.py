@@ -13,7 +13,7 @@ from corr_pipeline.tables.grid import Grid
 
 Statistic = Literal["correlation", "covariance", "count", "deviation", "other"]
 _KEYS: dict[Statistic, str] = {
-    "correlation": r"r|rho|tau|corr?|correl|(pearson|spearman|kendall)s?(r|rho|taub?)?(correlation)?"
+    "correlation": r"r|rg|rho|tau|corr?|correl|(pearson|spearman|kendall)s?(r|rho|taub?)?(correlation)?"
     r"|correlations?(coefficient)?",
     "covariance": r"cov|covariance",
     "count": r"n|obs|nobs|count|validn|nsamples|samplesize|observations|numberofobservations",
@@ -24,6 +24,7 @@ _KEYS: dict[Statistic, str] = {
     r"|kurt|kurtosis|(raw|std)(alpha|aldel|ctdel)",
 }
 _STATED = r"(?i)\b(n|t|obs|observations|n[._]obs|n_samples|sample size)\s*[=:]\s*(\d{1,3}(?:,\d{3})+|\d+)(?![.,]?\d)"
+_ON_THE_DIAGONAL = r"(?i)\b(on|in|along) (the )?(main )?diagonal|(?<!off.)(?<!the )diagonal|^\W*the diagonal"
 _RANGE = r"(\s*(?:[-–]|to)\s*\d)?"
 _NUMBER = r"[(\[]?,?(\d{1,5})\.?,?[)\]]?"  # 1, 1., (1), and R's [1,] and [,1]
 _NUMBERED = r"[(\[]?(\d{1,3})(?:[.):\]]+\s*|\s+)(?=[^\d\s]|(?<=\s)\d)(.+)"
@@ -80,15 +81,32 @@ def statistic(name: str) -> Statistic | None:
     return next((role for role, pattern in _KEYS.items() if re.fullmatch(pattern, spelled)), None)
 
 
-def stated_count(grid: Grid, n_series: int) -> int | None:
-    """Return the count in a title or footnote such as "N = 300" or "(obs=74)", unless there are several or a range."""
+def _remarks(grid: Grid) -> str:
+    """Return the lines near the start and the end of a file, where its titles and footnotes stand."""
     if grid.text is not None and grid.separator in (" ", ","):
         lines = grid.text.split("\n")
         lines = [line[:300].strip(",") for line in lines[:100] + lines[100:][-100:]]
     else:
         rows = np.flatnonzero((grid.kinds == TEXT).any(axis=1) & ((grid.kinds > 0).sum(axis=1) < 30))
         lines = [" ".join(filter(None, grid.row(row))) for row in [*rows[:30], *rows[30:][-30:]]]
-    found = re.findall(_STATED + _RANGE, "\n".join(lines))
+    return "\n".join(lines)
+
+
+def stated_diagonal(grid: Grid) -> Statistic | None:
+    """Return "deviation" or "other" if a title or footnote says that the diagonal holds those and no variances."""
+    for clause in re.split(r"[.;\n]", _remarks(grid)):
+        if not re.search(_ON_THE_DIAGONAL, clause):
+            continue
+        if re.search(r"(?i)standard deviation|\bSDs?\b", clause) and not re.search(r"(?i)\bvariances\b", clause):
+            return "deviation"
+        if re.search(r"(?i)standard error|\bSEs?\b|reliabilit|cronbach|\bAVEs?\b|heritabilit", clause):
+            return "other"
+    return None
+
+
+def stated_count(grid: Grid, n_series: int) -> int | None:
+    """Return the count in a title or footnote such as "N = 300" or "(obs=74)", unless there are several or a range."""
+    found = re.findall(_STATED + _RANGE, _remarks(grid))
     # In finance N counts the series, and T the observations.
     found = [each for each in found if each[0] != "N" or each[1] != str(n_series)]
     found = [each for each in found if each[0] == "T"] or [each for each in found if each[0] != "t"]

@@ -109,7 +109,7 @@ def _matrix(table: Columns, labels: pd.Index, at: tuple[Positions, Positions], k
         row = int(clash.argmax())
         raise CorrPipelineError(
             f"The pair {quoted(labels[at[0][row]])} and {quoted(labels[at[1][row]])} comes again "
-            "with another value. Keep one matrix in the file, or add `kind='returns'` if the rows are observations."
+            "with another value. Keep one matrix in the file, or add `kind='observations'` if the rows are such."
         )
     # A list by columns, as R's melt writes a triangle, names the first series on the right alone.
     order = np.arange(len(labels))
@@ -137,7 +137,7 @@ def _finished(table: Columns, matrix: pd.DataFrame, column: int) -> pd.DataFrame
         first, second = matrix.index[lacking[0]]
         raise CorrPipelineError(
             f"The list gives no number for {counted(len(lacking), 'pair')}, such as {quoted(first)} and "
-            f"{quoted(second)}. A matrix needs every pair. If the rows are observations, add `kind='returns'`."
+            f"{quoted(second)}. A matrix needs every pair. If the rows are observations, add `kind='observations'`."
         )
     counts = [c for c, other in enumerate(table.names) if statistic(other) == "count" and c != column]
     record_counts(matrix, map(table.series, counts[:1]), table.notes)

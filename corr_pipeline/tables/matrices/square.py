@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.inputs.matrix_forms import complete_matrix, empty_triangle
+from corr_pipeline.cleaning.inputs.matrix_forms import complete_matrix, empty_triangle, is_cholesky_factor
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.phrases import counted, listed
@@ -75,8 +75,8 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
     if roles == ["correlation"] or ("deviation" in roles and len(table) <= table.shape[1] and len(roles) > 3):
         raise CorrPipelineError(
             f"The columns {listed(table.columns, 4)} suggest a table of correlations, but no matrix can be made of it. "
-            "Give each series the same label across and down, or give each pair two columns of names; or add `kind` "
-            "returns if the rows are observations."
+            "Give each series the same label across and down, or give each pair two columns of names; or add "
+            "`kind='observations'` if the rows are observations."
         )
     corner = table.iloc[: _MOST_OFFSET + 6, : _MOST_OFFSET + 6].to_numpy()
     for row, column in np.ndindex(min(len(corner), _MOST_OFFSET), min(corner.shape[1], _MOST_OFFSET)):
@@ -85,7 +85,7 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
             raise CorrPipelineError(
                 f"The table may hold a matrix, from its row {row + 1} and column {column + 1} of numbers, but with "
                 f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')} it is not one as a whole. "
-                "Keep only the matrix, with the same labels across and down; or add `kind='returns'` if the rows "
+                "Keep only the matrix, with the same labels across and down; or add `kind='observations'` if the rows "
                 "are observations."
             )
 
@@ -141,7 +141,8 @@ def completed(matrix: pd.DataFrame, entries: str | None, triangle: str | None, n
     if triangle is not None:
         lower = np.tri(len(values), dtype=bool)
         values = np.where(lower if triangle == "lower" else lower.T, values, values.T)
-    whole = pd.DataFrame(complete_matrix(values, found, entries), matrix.index, matrix.columns, copy=False)
+    values = complete_matrix(values, found, entries, matrix.columns)
+    whole = pd.DataFrame(values, matrix.index, matrix.columns, copy=False)
     notes += found.lines
     whole.attrs = {IS_MATRIX: True, IS_WHOLE: True}
     return whole
@@ -189,7 +190,7 @@ def _lacks_its_diagonal(values: Values) -> bool:
     diagonal = np.diag(values)
     if len(values) < 2 or empty_triangle(values) is None or not np.isnan(values).any() or (np.abs(values) > 1).any():
         return False
-    if np.isnan(diagonal).any() or (diagonal == 0).all():
+    if np.isnan(diagonal).any() or (diagonal == 0).all() or is_cholesky_factor(values):
         return False
     return bool((diagonal < 0).any() or (values**2 > 1.05 * np.outer(diagonal, diagonal)).any())
 

@@ -47,22 +47,38 @@ FORMATS = (
     Format("SPSS", rb"\$FL[23]@", "statistical"),
     Format("SAS", rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB", "statistical"),
     Format("R", rb"RD[XA][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|A\s+[23]\s+\d{6}\s+\d{6}\s", "r_data", has_sheets=True),
+    Format("MATLAB", rb"MATLAB 5\.0 MAT-file", "matlab", has_sheets=True),
     Format("text", rb"", "text"),  # it has no signature, so it comes last
 )
-_NOT_READ = {b"%PDF": "a PDF", b"\x80\x04": "a pickle", b"\x80\x05": "a pickle", b"FEA1": "in Feather's first version"}
+_SAVE = "Save the table as CSV, xlsx, Parquet or npy."
+_THROUGH_XARRAY = "Save one table of it as CSV or Parquet, or open it with xarray and pass that to clean in Python."
+# The first bytes of what is not read, what it is, and the way out.
+_NOT_READ = {
+    rb"%PDF": f"a PDF. {_SAVE}",
+    rb"\x80[\x04\x05]": f"a pickle. {_SAVE}",
+    rb"FEA1": f"in Feather's first version. {_SAVE}",
+    rb"MATLAB 7\.3": "a MATLAB file of version 7.3, which is HDF5. Save it again in MATLAB with save(..., '-v7').",
+    rb"\x89HDF\r\n": f"HDF5, as netCDF-4 and h5ad files are. {_THROUGH_XARRAY}",
+    rb"CDF[\x01\x02\x05]": f"netCDF. {_THROUGH_XARRAY}",
+    rb"\s*\d+ *\r?\n(?: *[-\d.]+ +[\d.]+ *\r?\n)+ *1 +1 +1\.0* *\r?\n *1 +2 ": (
+        "laid out as the OR-Library's portfolio files are, in several tables: a count, each asset's mean and "
+        "deviation, and a list of pairs. Keep the lines of the pairs alone, which have three numbers each."
+    ),
+}
+_START = 1 << 16  # bytes, by which a format is told
 
 
 def read_contents(file: IO[bytes], options: Options, notes: list[str]) -> Contents:
     """Tell a file's format from its first bytes, and read it."""
     file.seek(0)
-    start = file.read(32)
+    start = file.read(_START)
     file.seek(0)
-    for signature, name in _NOT_READ.items():
-        if start.startswith(signature):
-            raise CorrPipelineError(f"The file is {name}. Save the table as CSV, xlsx, Parquet or npy.")
+    for signature, refusal in _NOT_READ.items():
+        if re.match(signature, start):
+            raise CorrPipelineError(f"The file is {refusal}")
     found = next(each for each in FORMATS if re.match(each.signature, start))
     if options.sheet is not None and not found.has_sheets:
-        raise CorrPipelineError(f"`sheet` applies to a workbook or an R file, and this is {found.name}.")
+        raise CorrPipelineError(f"`sheet` applies to a workbook or an R or MATLAB file, and this is {found.name}.")
     module = import_module(f"{__package__}.{found.module}")
     with nullcontext() if found.name == "text" else failure_reported(found.name):
         return module.read(file, options, notes)

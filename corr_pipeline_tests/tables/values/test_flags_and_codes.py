@@ -56,4 +56,4 @@ def test_other_far_values_are_kept(read):
     frame, notes = read(table.to_csv(index=False))
     pd.testing.assert_frame_equal(frame, table)
     assert not notes
-    assert "`missing=[437]`" in str([note.remedy for note in cautions(clean_quietly(frame).notes)])
+    assert "`missing=[437, 999]`" in str([note.remedy for note in cautions(clean_quietly(frame).notes)])
