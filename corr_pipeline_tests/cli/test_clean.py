@@ -46,7 +46,7 @@ def test_prices_and_returns_give_the_librarys_matrix(kind, returns, run):
     out, err = run(f"{kind}.csv")
     pd.testing.assert_frame_equal(parsed(out), cp.clean(returns).correlation, atol=1e-5)
     (line,) = err.splitlines()
-    assert f"rows of {kind} for 80 series" in line
+    assert f"rows of {'prices for ' if kind == 'prices' else ''}80 series" in line
     assert "80 x 80 correlation matrix to standard output" in line
 
 

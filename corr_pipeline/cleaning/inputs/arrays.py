@@ -13,7 +13,7 @@ from corr_pipeline.cleaning.notes import Notes, name, names
 from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_shape
-from corr_pipeline.phrases import counted, quoted
+from corr_pipeline.phrases import counted, listed, quoted
 
 
 def _floats(cells: np.ndarray, index: Any, labels: Any) -> Array:
