@@ -47,7 +47,7 @@ def log_y(ax: Axes, floor: float = 0.0) -> None:
         return
     ax.set(yscale="log", ylim=(least / 1.3, most * 1.3))
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 100 * least else (1,)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.12f}".rstrip("0").rstrip(".")))
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 

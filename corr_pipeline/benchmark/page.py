@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from corr_pipeline.benchmark import figures, text, truth_text
+from corr_pipeline.benchmark import claim, figures, text, truth_text
 from corr_pipeline.benchmark.difficult import KINDS
 from corr_pipeline.benchmark.losses import LOSSES
 from corr_pipeline.benchmark.peers import PEERS
@@ -25,6 +25,10 @@ def _omissions(benchmark: Benchmark) -> list[str]:
 
 def findings(benchmark: Benchmark) -> list[str]:
     """Return the sentences with which the page opens."""
+    return [" ".join([claim.CLAIM, *claim.verdict(benchmark)]), *_on_matrices(benchmark)]
+
+
+def _on_matrices(benchmark: Benchmark) -> list[str]:
     return [*truth_text.findings(benchmark), *truth_text.worst_kind(benchmark), *truth_text.coverage(benchmark)]
 
 
@@ -43,15 +47,17 @@ def benchmark_page(benchmark: Benchmark) -> str:
         networks={kind: LABELS[kind] for kind in EIGENVALUE_KINDS if kind in benchmark.kinds},
         omissions=_omissions(benchmark),
         truth_text=truth_text,
-        findings=findings(benchmark),
+        claim=claim.CLAIM,
+        verdict=claim.verdict(benchmark),
+        findings=_on_matrices(benchmark),
         kinds={kind: description for kind, (_, description) in KINDS.items()},
         truth_groupings=GROUPINGS["truth"],
         against_truth=figures.against_truth(benchmark),
         coverage=figures.coverage(benchmark) if truth_text.coverage(benchmark) else None,
         totals=totals.to_dict("index"),
         figure_1=figures.noise_levels(examples["noise"]),
-        figures_3_4=figures.estimates(examples["near_and_far"], ("sample", "rie", "plain"), 2),
+        figures_3_4=figures.estimates(examples["near_and_far"], ("sample", "rie", "plain")),
         figures_5_7=figures.paper_curves(benchmark),
-        figure_8=figures.estimates(examples["gallery"], ("sample", "rie", "adjusted", "universal"), 3),
+        figure_8=figures.estimates(examples["gallery"], ("sample", "rie", "adjusted", "universal")),
         all_curves=figures.all_curves(benchmark),
     )

@@ -48,7 +48,7 @@ def against_rie(benchmark: Benchmark) -> list[str]:
     by_t = benchmark.means("paper", "n_samples", "spectrum_mse")
     findings = []
     for kind in (kind for kind in EIGENVALUE_KINDS if np.isfinite(means.get(kind, np.nan))):
-        behind = _runs(by_t.index, ~(by_t[kind] < by_t.rie))
+        behind = flagged_runs(by_t.index, ~(by_t[kind] < by_t.rie))
         findings.append(
             f"{LABELS[kind]}: {means[kind] / means.rie:.3f} of the RIE's spectrum MSE overall, "
             + (f"and at or above it at {behind}." if behind else "and below it at every T.")
@@ -94,7 +94,7 @@ def _places(rows: pd.DataFrame) -> str:
         if by == "all":
             places.append(f"overall ({worst})")
         elif by == "n_samples":
-            places.append(f"at {_runs(groups.group, groups.lost)} (at worst {worst})")
+            places.append(f"at {flagged_runs(groups.group, groups.lost)} (at worst {worst})")
         elif len(lost) == len(groups) > 1:
             places.append(f"for every {grouping_name(by)} (at worst {worst})")
         else:
@@ -108,7 +108,7 @@ def _margin(row: Any) -> str:
     return f"{size} {LABELS[row.rival]}" + ("" if row.clear else ", within noise")
 
 
-def _runs(n_samples: Any, flags: pd.Series) -> str:
+def flagged_runs(n_samples: Any, flags: pd.Series) -> str:
     """The flagged values of T, with neighbours joined into ranges."""
     if flags.all():
         return "every T"
@@ -128,7 +128,7 @@ def _cell(mean: float, error: float, mark: str) -> Cell:
     if not np.isfinite(mean):
         return Cell("n/a")
     places = int(np.clip(2 - np.floor(np.log10(max(mean, 1e-9))), 0, 6))
-    return Cell(f"{mean:.{places}f}", "" if np.isnan(error) else f"± {error:.{places}f}", mark)
+    return Cell(f"{mean:,.{places}f}", "" if np.isnan(error) else f"± {error:,.{places}f}", mark)
 
 
 def _grid(heading: str, parts: dict[str, pd.DataFrame]) -> Grid:

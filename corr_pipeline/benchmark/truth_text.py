@@ -154,9 +154,12 @@ def worst_kind(benchmark: Benchmark) -> list[str]:
     means, single = (_difficult_ratios(benchmark, by).linear for by in ("kind", "sample"))
     if not np.isfinite(single).all():
         return []
+    kind_of_worst = next(kind for kind in KINDS if str(single.idxmax()).startswith(kind))
     return [
-        f"Of the difficult kinds of data, it does worst on {means.idxmax()} data, with {ratio_text(means.max())} times "
-        f"the error of linear shrinkage. On the worst of their {len(single)} samples it has {ratio_text(single.max())}."
+        f"Of {len(KINDS)} difficult kinds of data, it does worst on {means.idxmax()} data, with "
+        f"{ratio_text(means.max())} times the error of linear shrinkage on average.",
+        f"Its worst single sample, of the {len(single)} from all those kinds, is of {kind_of_worst} data, with "
+        f"{ratio_text(single.max())} times the error of linear shrinkage.",
     ]
 
 

@@ -1,4 +1,7 @@
-"""The table of ``cross_validate`` in words, for a cleaning's page and for the terminal."""
+"""How the methods did on held-out rows, in words, for a cleaning's page and for the terminal."""
+
+from dataclasses import dataclass
+from typing import Literal
 
 import pandas as pd
 
@@ -6,17 +9,42 @@ from corr_pipeline.estimators import METHODS
 from corr_pipeline.reports.page import Cell, Grid, aligned
 
 _FINDINGS = {
-    "better": "On held-out rows, the method {method!r} beats linear shrinkage, by {size} nats per series.",
+    "better": "On held-out rows, the method {method!r} beats linear shrinkage: its loss is lower by {size}.",
     "level": "Held-out rows do not tell the method {method!r} from linear shrinkage.",
-    "worse": "On held-out rows, linear shrinkage clearly beats the method {method!r}, by {size} nats per series. "
-    "For this table, prefer it: --method linear.",
+    "worse": "On held-out rows, linear shrinkage clearly beats the method {method!r}: its loss is lower by {size}. "
+    "For this table, prefer it: `method='linear'`.",
+}
+_MEANINGS = {
+    "dae": "The default: a neural network trained on simulated data.",
+    "sample": "The plain correlations of the rows, with no cleaning.",
+    "linear": "Linear shrinkage, the usual standard. It pulls every correlation towards zero by the same share.",
+    "qis": "Quadratic-inverse shrinkage, a leading classical method. It corrects each eigenvalue by a formula.",
 }
 
 
-class HeldOut:
-    """What a table of losses says of one of its methods."""
+@dataclass(frozen=True)
+class Gain:
+    """A method against the raw sample, on held-out rows.
 
-    def __init__(self, table: pd.DataFrame, method: str) -> None:
+    Attributes:
+        outcome: whether the method predicted those rows clearly better or worse, or neither.
+        n_features: how many series were scored.
+        n_fitted: the rows from which both were computed.
+        n_enough: the rows with which a better method does as well as the sample does with ``n_fitted``.
+        fewer_may_do: whether the method was still ahead with the fewest rows that were tried.
+    """
+
+    outcome: Literal["better", "level", "worse"]
+    n_features: int
+    n_fitted: int
+    n_enough: int
+    fewer_may_do: bool = False
+
+
+class HeldOut:
+    """What a table of ``cross_validate`` says of one of its methods, and that method's ``gain`` if it was measured."""
+
+    def __init__(self, table: pd.DataFrame, method: str, gain: Gain | None = None) -> None:
         rows = []
         for name, row in table.iterrows():
             difference = Cell(_figure(row.difference, row.difference_error, "+"), mark=row.verdict)
@@ -25,8 +53,12 @@ class HeldOut:
             rows.append((f"{METHODS[str(name)].label} ({name})", [loss, *compared]))
         own = table.loc[method]
         size = _figure(abs(own.difference), own.difference_error)
-        self.finding, self.lost = _FINDINGS[own.verdict].format(method=method, size=size), own.verdict == "worse"
-        self.grid, self.notes = Grid(["Method", "Loss", "Less linear's", "Against linear"], rows), table.attrs["notes"]
+        self.gain = gain
+        self.finding = _FINDINGS[own.verdict].format(method=method, size=size)
+        self.lost = own.verdict == "worse"
+        self.grid = Grid(["Method", "Loss", "Loss minus linear's", "Against linear"], rows)
+        self.meanings = {METHODS[name].label: _MEANINGS[name] for name in table.index if name in _MEANINGS}
+        self.notes = table.attrs["notes"]
 
     def as_text(self) -> str:
         lines = [self.grid.headings, *([label, *(cell.text for cell in cells)] for label, cells in self.grid.rows)]

@@ -1,11 +1,17 @@
 """How a notebook shows a ``Cleaned``."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.reports.advice import sort_notes
-from corr_pipeline.reports.changes import Changes, how_much_is_known, series_names, what_was_done
+from corr_pipeline.reports.changes import Changes, how_much_is_known, title_of, what_was_corrected, what_was_done
+from corr_pipeline.reports.names import shortened
 from corr_pipeline.reports.page import render
+from corr_pipeline.reports.series import cleaned_block, series_names
+
+if TYPE_CHECKING:
+    from corr_pipeline.cleaned import Cleaned
 
 _MOST_COMPUTED = 300  # series whose matrix takes about a second at most, so that showing a result never stalls
 _MOST_SHOWN = 8
@@ -17,7 +23,7 @@ def _shade(correlation: float) -> str:
     return f"rgba({_RED if correlation > 0 else _BLUE}, {0.8 * min(abs(correlation), 1):.2f})"
 
 
-def cleaned_html(cleaned: CleanedMatrix) -> str:
+def cleaned_html(cleaned: "Cleaned") -> str:
     """Return an HTML fragment with a summary, the warnings and a corner of the matrix. All labels are escaped.
 
     For more than 300 series it computes no matrix, and gives only what the eigenvalues tell.
@@ -27,17 +33,18 @@ def cleaned_html(cleaned: CleanedMatrix) -> str:
     if n_features > 1:
         sentences = how_much_is_known(cleaned)
     if 1 < n_features <= _MOST_COMPUTED:
-        sentences = Changes(cleaned).sentences() + sentences
+        sentences = [what_was_corrected(cleaned), *Changes(cleaned).sentences(), *sentences]
         positions = np.arange(min(n_features, _MOST_SHOWN))
         names = series_names(cleaned, positions)
-        corner = [[(f"{value:z.2f}", _shade(value)) for value in row] for row in cleaned._form.dense(positions)]
+        corner = [[(f"{value:z.2f}", _shade(value)) for value in row] for row in cleaned_block(cleaned, positions)]
     return render(
         "notebook.html",
-        "Cleaned correlation matrix",
+        title_of(cleaned),
         opening=what_was_done(cleaned),
         sentences=sentences,
         sorted_notes=sort_notes(cleaned.notes),
         n_features=n_features,
-        names=names,
+        names=shortened(names, 30),
+        headings=shortened(names, 14),
         corner=corner,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jinja2
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,26 @@ class Grid:
     headings: list[str]
     rows: list[tuple[str, list[Cell]]]
 
+    def part(self, start: int, stop: int | None) -> "Grid":
+        return Grid(self.headings, self.rows[start:stop])
+
+
+def number(value: float) -> str:
+    """Write three significant digits without an exponent, such as 1,590,000 or 0.0000231."""
+    rounded = float(f"{value:.3g}")
+    text = f"{rounded:,.0f}" if abs(rounded) >= 100 else np.format_float_positional(rounded + 0.0, trim="-")
+    return text.replace("-", "−")
+
+
+def decimal(value: float) -> str:
+    """Write a correlation."""
+    return f"{value:z.3f}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Write a share that the user chose in full, so that 0.995 is not 100%."""
+    return np.format_float_positional(100 * share, precision=6, trim="-") + "%"
+
 
 _TEMPLATES = jinja2.Environment(
     # The shared templates go by their file name, and a page kept beside its own code by its path in the package.
@@ -36,6 +57,8 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters["data_uri"] = lambda png: "data:image/png;base64," + base64.b64encode(png).decode()
 _TEMPLATES.filters["thousands"] = "{:,}".format
+_TEMPLATES.filters["number"] = number
+_TEMPLATES.filters["percent"] = percent
 
 
 def render(template: str, title: str, **values: Any) -> str:

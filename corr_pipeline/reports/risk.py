@@ -1,17 +1,19 @@
 """Volatilities and a book's risk, in sentences for the terminal and in tables for the report."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.finance.prices.spacing import spacing
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.phrases import counted
-from corr_pipeline.reports.changes import series_names
-from corr_pipeline.reports.page import Cell, Grid
+from corr_pipeline.reports.page import Cell, Grid, number
+from corr_pipeline.reports.series import series_names
 
-_MOST_OPEN, _MOST_LISTED = 15, 1000
+if TYPE_CHECKING:
+    from corr_pipeline.cleaned import Cleaned
+
+_MOST_LISTED = 1000
 
 
 def _unit(dates: Any) -> tuple[float, str]:
@@ -21,20 +23,16 @@ def _unit(dates: Any) -> tuple[float, str]:
     return found.rows_per_year**0.5, f"for a year of {found.rows_per_year:,.0f} rows, in the returns' unit"
 
 
-def _number(value: float) -> str:
-    return f"{value:z#.3g}".removesuffix(".").replace("-", "−")
-
-
 def sentence(risk: Risk, dates: Any) -> str:
     """State a book's risk. ``dates`` are the labels of the rows."""
     factor, unit = _unit(dates)
-    size, low, high = (_number(factor * value) for value in (risk.volatility, risk.low, risk.high))
+    size, low, high = (number(factor * value) for value in (risk.volatility, risk.low, risk.high))
     beta = "" if risk.beta is None else f" Its beta on the benchmark is {risk.beta:z.2f}."
     kind = "volatility" if risk.beta is None else "tracking error"
     return f"The book's {kind} is {size} (90% interval: {low} to {high}) {unit}.{beta}"
 
 
-def section(cleaned: CleanedMatrix, risk: Risk | None, dates: Any) -> dict[str, Any] | None:
+def section(cleaned: "Cleaned", risk: Risk | None, dates: Any) -> dict[str, Any] | None:
     """Return what ``risk.html`` shows, or None for a result that is no forecast and has no book."""
     if risk is None and cleaned.horizon is None:
         return None
@@ -46,13 +44,12 @@ def section(cleaned: CleanedMatrix, risk: Risk | None, dates: Any) -> dict[str, 
         order = order[np.argsort(-np.abs(parts[order]), kind="stable")]
     order = order[:_MOST_LISTED]
     rows = [
-        (name, [Cell(_number(column[place]) if column[place] else "0") for column in columns.values()])
+        (name, [Cell(number(column[place])) for column in columns.values()])
         for name, place in zip(series_names(cleaned, order), order, strict=True)
     ]
     ahead = f", on average over the coming {counted(cleaned.horizon, 'row')}" if cleaned.horizon else ""
     return {
         "book": risk and sentence(risk, dates),
         "unit": unit + ahead,
-        "first": Grid(["Series", *columns], rows[:_MOST_OPEN]),
-        "rest": Grid(["Series", *columns], rows[_MOST_OPEN:]),
+        "table": Grid(["Series", *columns], rows),
     }

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
+from corr_pipeline.benchmark import claim, truth_text
 from corr_pipeline.benchmark import text as benchmark_text
-from corr_pipeline.benchmark import truth_text
 from corr_pipeline.benchmark.losses import score
 from corr_pipeline.benchmark.page import benchmark_page
 from corr_pipeline.defs import figures
@@ -96,6 +96,26 @@ def test_the_papers_claim_is_made_only_where_it_holds(result):
     assert plain.endswith("at or above it at T = 42.")
 
 
+@pytest.mark.parametrize(
+    ("behind", "headline"),
+    [([], "holds here, at every"), (["42"], "holds on average, but not at T = 42."), (["all"], "does not hold here")],
+)
+def test_the_verdict_on_the_papers_claim_follows_the_table(result, behind, headline):
+    table = result.table.assign(mean=np.where(result.table.method == "rie", 2.0, 1.0))
+    table.loc[(table.method == "adjusted") & table.group.isin(behind), "mean"] = 3.0
+    assert headline in claim.verdict(replace(result, table=table)).headline
+
+
+def test_the_worst_kind_and_the_worst_sample_are_told_apart(result):
+    table = result.table.assign(mean=0.0)
+    label = next(group for group in result.select("difficult", "sample", "log_divergence").group if "wide 2" in group)
+    table.loc[(table.group == "nearly singular") & (table.method == "matrix"), "mean"] = np.log(2)
+    table.loc[(table.group == label) & (table.method == "matrix"), "mean"] = np.log(3)
+    kind, sample = truth_text.worst_kind(replace(result, table=table))
+    assert "nearly singular data, with 2.00 times" in kind
+    assert "wide data, with 3.00 times" in sample
+
+
 def test_the_page_opens_with_the_findings_and_folds_the_rest(result, page):
     opening = html.unescape(page.split("<details")[0])
     assert all(sentence in opening for sentence in truth_text.findings(result))
@@ -113,6 +133,7 @@ def test_two_series_a_diverged_network_and_missing_models_and_peers_still_give_a
     assert page.count("estimates are not finite") == 1
     assert np.isnan(score("dae", diverged, tiny.rows["paper", "test"])["spectrum_mse"])
     assert "the pair network scored here is the shipped one" in page
+    assert "claim was not tested" in page
     assert "not trained: universal, adjusted." in page
     assert "Hierarchical filtering is left out, since it needs a package: pip install bahc." in page
 

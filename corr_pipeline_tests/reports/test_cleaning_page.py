@@ -1,14 +1,21 @@
 import html
+import re
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate
 
 import corr_pipeline as cp
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.reports.advice import sort_notes, without_folders
 from corr_pipeline.reports.changes import Changes
-from corr_pipeline.reports.cleaning import _clustered, cleaning_page
-from corr_pipeline.reports.cleaning_figures import Noise
+from corr_pipeline.reports.cleaning import cleaning_page
+from corr_pipeline.reports.cleaning_figures import Noise, heat_map_order
+from corr_pipeline.reports.loadings import drawn_series
+from corr_pipeline.reports.page import decimal, number
+from corr_pipeline.reports.series import cleaned_block, sample_block
 from corr_pipeline_tests.finance.backtest.simulated import panel
 
 
@@ -23,9 +30,9 @@ def test_the_page_names_what_was_dropped_and_keeps_labels_as_text():
     assert "<li>&lt;script&gt;</li>" in page
     assert "<script" not in page
     assert "<i>" not in page
-    assert page.count("<img") == 4
+    assert page.count("<img") == 5
     for matrix in (cleaned.sample_correlation, cleaned.correlation):
-        assert f">{np.linalg.cond(matrix):.3g}</td>" in page
+        assert f">{number(np.linalg.cond(matrix))}</td>" in page
 
 
 def test_one_series_has_nothing_to_draw():
@@ -54,8 +61,8 @@ def test_clustering_puts_a_group_side_by_side():
     rng = np.random.default_rng(0)
     groups = np.arange(12) % 3
     cleaned = cp.clean(rng.standard_normal((300, 3))[:, groups] + rng.standard_normal((300, 12)))
-    labels, before, after = _clustered(cleaned)
-    order = np.array(labels, dtype=int)
+    order = heat_map_order(cleaned)
+    before, after = sample_block(cleaned, order), cleaned_block(cleaned, order)
     assert np.count_nonzero(np.diff(groups[order])) == 2
     np.testing.assert_allclose(before, cleaned.sample_correlation[np.ix_(order, order)])
     np.testing.assert_allclose(after, cleaned.correlation[np.ix_(order, order)])
@@ -72,7 +79,7 @@ def test_the_marchenko_pastur_curve_fits_pure_noise(n_samples):
 
 @pytest.mark.parametrize(
     ("eigenvectors", "said"),
-    [("auto", "eigenvectors as well as eigenvalues"), ("keep", "kept the sample's eigenvectors")],
+    [("auto", "corrected both the patterns"), ("keep", "kept the patterns")],
 )
 def test_the_page_opens_with_what_changed(eigenvectors, said):
     cleaned = cp.clean(panel(60, 12), eigenvectors=eigenvectors)
@@ -120,3 +127,74 @@ def test_each_warning_comes_with_what_to_do():
     assert said == {str(warning.message) for warning in caught}
     assert any(note.startswith("Missing cells") for note in others)
     assert "<b>What to do.</b> Look for a division by zero" in cleaning_page(cleaned, "/tmp/a.csv")
+
+
+@pytest.mark.parametrize("marginal", [False, True])
+def test_the_page_follows_its_runs_options(marginal):
+    cleaned = cp.clean(panel(100, 8))
+    page = cleaning_page(cleaned, "a.csv", partial=True, level=0.99, fdr=0.2, marginal_edges=marginal)
+    edges = cleaned.edges(0.2, partial=not marginal)
+    low, high = cleaned.interval(0.99, partial=not marginal)
+    links = re.split("<h2>(?:Direct links|Links)</h2>", page)[1]
+    assert f"Links found: {len(edges)}, of which up to 20%" in links
+    for pair in zip(edges["first"], edges["second"], strict=True):
+        row = links.split("{} and {}</th>".format(*pair))[1].split("</tr>")[0]
+        assert f"{decimal(low.loc[pair])} to {decimal(high.loc[pair])}" in row
+    assert "90% interval" not in page
+    strongest = np.triu(cleaned.partial_correlation, 1).max()
+    assert decimal(strongest) in page.split("<h2>Partial correlations</h2>")[1].split("</table>")[0]
+
+
+def test_a_forecast_says_that_it_is_one_and_calls_nothing_the_sample():
+    page = cleaning_page(cp.clean(panel(200, 5), forecast=True, horizon=5), "a.csv")
+    assert "<h1>Correlation forecast of a.csv" in page
+    assert "This is a forecast for the coming 5 rows, not" in page
+    assert ">Weighted history</th>" in page
+    assert not re.search("sample</th>", page, re.IGNORECASE)
+
+
+def test_advice_is_given_in_the_readers_terms():
+    cleaned = cp.clean(panel(30, 3), method="sample")
+    page = cleaning_page(cleaned, "a.csv", wording=partial(as_flags, command="clean"))
+    assert "To clean it, use --method dae." in page
+
+
+def test_outliers_are_listed_by_their_labels():
+    cleaned = cp.clean(panel(30, 3), method="linear")
+    outliers = pd.DataFrame(
+        {
+            "row": pd.to_datetime(["2020-01-02", "2020-01-07"]),
+            "series": ["<A1>", None],
+            "value": [1590000.0, np.nan],
+            "expected": [-0.0125, np.nan],
+        }
+    )
+    page = cleaning_page(cleaned, "a.csv", outliers=outliers)
+    assert "set aside 1 single value and 1 whole row" in page.split("<h2>")[0]
+    cells = re.findall(r">([^<>]+)</t[hd]>", page.split("were set aside</h2>")[1].split("</table>")[0])
+    assert cells[4:] == ["2020-01-02", "&lt;A1&gt;", "1,590,000", "−0.0125", "2020-01-07", "the whole row", "–", "–"]
+    assert "set aside" not in cleaning_page(cleaned, "a.csv", outliers=outliers[:0])
+
+
+def test_loadings_are_drawn_if_there_is_a_factor():
+    cleaned = cp.clean(panel(30, 3), method="linear")
+    factors = cleaning_page(cleaned, "a.csv", loadings=np.array([[0.2], [-0.9], [0.5]])).split("<h2>Factors")[1]
+    assert "The loadings of the series" in factors
+    assert "<li>A1</li><li>A2</li><li>A0</li>" in factors
+    assert "no loadings to draw" in cleaning_page(cleaned, "a.csv", loadings=np.empty((3, 0)))
+
+
+def test_a_small_factor_keeps_its_series_among_many():
+    loadings = np.zeros((203, 2))
+    loadings[:200, 0] = 0.9
+    loadings[200:, 1] = [0.3, -0.5, 0.4]
+    drawn = drawn_series(loadings)
+    assert len(drawn) == 60
+    assert drawn[-3:].tolist() == [201, 202, 200]
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(1.594e6, "1,590,000"), (2.314e-5, "0.0000231"), (-14.44, "−14.4"), (999.7, "1,000"), (0, "0")]
+)
+def test_numbers_have_no_exponent(value, text):
+    assert number(value) == text
