@@ -1,15 +1,13 @@
 """What a cleaning changed, in numbers and in plain sentences. The report and the notebook view share them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.phrases import counted
 from corr_pipeline.reports.page import decimal
 from corr_pipeline.reports.series import MOST_COMPARED, cleaned_block, evenly_spaced, sample_block, series_names
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _N_PAIRS = 5
 _LEAST_MOVE = 0.0005  # a smaller one prints as zero
@@ -37,7 +35,7 @@ class Pair(NamedTuple):
 class Changes:
     """How the correlations of ``n_compared`` of at least two series moved. ``pairs`` moved the most."""
 
-    def __init__(self, cleaned: "Cleaned") -> None:
+    def __init__(self, cleaned: Cleaned) -> None:
         positions = evenly_spaced(len(cleaned.kept), MOST_COMPARED)
         self.n_features = len(cleaned.kept)
         self.n_compared = len(positions)
@@ -73,7 +71,7 @@ class Changes:
         return lines
 
 
-def title_of(cleaned: "Cleaned") -> str:
+def title_of(cleaned: Cleaned) -> str:
     return "Cleaned correlation matrix" if cleaned.horizon is None else "Correlation forecast"
 
 
@@ -81,7 +79,7 @@ def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, f"the method {method!r}")
 
 
-def what_was_done(cleaned: "Cleaned") -> str:
+def what_was_done(cleaned: Cleaned) -> str:
     """Say how much data there was, and which method was used. This computes no matrix."""
     data = f"{len(cleaned.kept):,} series over {counted(cleaned.n_samples, 'row')}"
     if cleaned.horizon is not None:
@@ -95,7 +93,7 @@ def what_was_done(cleaned: "Cleaned") -> str:
     return f"The correlations of {data} were cleaned with {method_name(cleaned.method)}."
 
 
-def what_was_corrected(cleaned: "Cleaned") -> str:
+def what_was_corrected(cleaned: Cleaned) -> str:
     if cleaned.method == "sample":
         return "No noise was taken out of the correlations."
     if "pairs" in cleaned.stages:
@@ -109,12 +107,12 @@ def what_was_corrected(cleaned: "Cleaned") -> str:
     )
 
 
-def how_much_is_known(cleaned: "Cleaned") -> list[str]:
+def how_much_is_known(cleaned: Cleaned) -> list[str]:
     """Say how many factors stand clear of the noise, and what the rows are worth."""
     return [_factors(cleaned), _rows(cleaned)]
 
 
-def _factors(cleaned: "Cleaned") -> str:
+def _factors(cleaned: Cleaned) -> str:
     if not cleaned.n_factors:
         return "No common factor (a pattern that many series share) stands clear of the noise."
     share = cleaned.sample_eigenvalues[-cleaned.n_factors :].sum() / cleaned.sample_eigenvalues.sum()
@@ -126,7 +124,7 @@ def _factors(cleaned: "Cleaned") -> str:
     )
 
 
-def _rows(cleaned: "Cleaned") -> str:
+def _rows(cleaned: Cleaned) -> str:
     effective = cleaned.effective_n_samples
     rows = f"All {cleaned.n_samples:,} rows count as independent"
     if effective < cleaned.n_samples - 0.5:

@@ -1,10 +1,11 @@
 """The page of ``corr-pipeline clean --report``."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.decomposition import rounding_level
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.risk import Risk
@@ -18,14 +19,11 @@ from corr_pipeline.reports.page import Cell, Grid, number, render
 from corr_pipeline.reports.series import MOST_COMPARED, cleaned_block, sample_block, series_names
 from corr_pipeline.reports.verdict import verdict_on
 
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
-
 _MOST_DECOMPOSED = 1500  # series for which two more decompositions take about a second
 
 
 def cleaning_page(
-    cleaned: "Cleaned",
+    cleaned: Cleaned,
     source: str,
     held_out: HeldOut | str | None = None,
     book: Risk | None = None,
@@ -107,14 +105,14 @@ def cleaning_page(
     )
 
 
-def _heat_maps(cleaned: "Cleaned", positions: np.ndarray, before: str, after: str) -> list[bytes]:
+def _heat_maps(cleaned: Cleaned, positions: np.ndarray, before: str, after: str) -> list[bytes]:
     labels = series_names(cleaned, positions)
     matrices = {before: sample_block(cleaned, positions), after: cleaned_block(cleaned, positions)}
     limit = figures.colour_limit(matrices[before])
     return [figures.heat_map(title, labels, matrix, limit) for title, matrix in matrices.items()]
 
 
-def _conditioning(cleaned: "Cleaned", before: str, after: str) -> Grid:
+def _conditioning(cleaned: Cleaned, before: str, after: str) -> Grid:
     spectra = [cleaned.sample_eigenvalues, np.sort(cleaned.eigenvalues)]
     if len(cleaned.kept) <= _MOST_DECOMPOSED:
         spectra = list(np.linalg.eigvalsh([cleaned.sample_correlation, cleaned.correlation]))

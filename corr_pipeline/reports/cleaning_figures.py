@@ -1,7 +1,5 @@
 """The figures of one cleaning."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -10,14 +8,12 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.decomposition import rounding_level
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.plots import plot_spectrum
 from corr_pipeline.reports.canvas import PANEL_WIDTH, SMALL_TEXT, colour, drawn_names, panel, png, shared_legend
 from corr_pipeline.reports.series import cleaned_block, evenly_spaced
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _MOST_DRAWN = 400  # series in a heat map: about one a pixel
 _MOST_LABELLED = 22  # series in a heat map, for which a line of text has room
@@ -48,7 +44,7 @@ def similar_side_by_side(distances: Array) -> np.ndarray:
     return hierarchy.leaves_list(tree)
 
 
-def heat_map_order(cleaned: "Cleaned") -> np.ndarray:
+def heat_map_order(cleaned: Cleaned) -> np.ndarray:
     """Return the positions of evenly spaced series, with similar ones side by side."""
     if len(positions := evenly_spaced(len(cleaned.kept), _MOST_DRAWN)) < 2:
         return positions
@@ -56,7 +52,7 @@ def heat_map_order(cleaned: "Cleaned") -> np.ndarray:
 
 
 @png
-def spectrum(cleaned: "Cleaned") -> Figure:
+def spectrum(cleaned: Cleaned) -> Figure:
     figure, ax = panel(3.2)
     plot_spectrum(cleaned, ax)
     return figure

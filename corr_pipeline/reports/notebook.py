@@ -1,17 +1,13 @@
 """How a notebook shows a ``Cleaned``."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.reports.advice import sort_notes
 from corr_pipeline.reports.changes import Changes, how_much_is_known, title_of, what_was_corrected, what_was_done
 from corr_pipeline.reports.names import shortened
 from corr_pipeline.reports.page import render
 from corr_pipeline.reports.series import cleaned_block, series_names
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _MOST_COMPUTED = 300  # series whose matrix takes about a second at most, so that showing a result never stalls
 _MOST_SHOWN = 8
@@ -23,7 +19,7 @@ def _shade(correlation: float) -> str:
     return f"rgba({_RED if correlation > 0 else _BLUE}, {0.8 * min(abs(correlation), 1):.2f})"
 
 
-def cleaned_html(cleaned: "Cleaned") -> str:
+def cleaned_html(cleaned: Cleaned) -> str:
     """Return an HTML fragment with a summary, the warnings and a corner of the matrix. All labels are escaped.
 
     For more than 300 series it computes no matrix, and gives only what the eigenvalues tell.

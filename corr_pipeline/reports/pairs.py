@@ -1,17 +1,15 @@
 """A page's tables of pairs: those that moved most, the strongest partial correlations, and the links."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.reports import cleaning_figures as figures
 from corr_pipeline.reports.changes import Changes
 from corr_pipeline.reports.page import Cell, Grid, decimal, percent
 from corr_pipeline.reports.series import MOST_COMPARED, series_keys, series_names
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _MOST_WITH_INTERVALS = 700  # series, whose intervals take a few seconds
 _LEVEL_OF_EDGES = 0.9
@@ -23,7 +21,7 @@ _N_STRONGEST = 10
 class Intervals:
     """The intervals of one result at one level. Each kind is computed once, and only for a modest number of series."""
 
-    def __init__(self, cleaned: "Cleaned", level: float) -> None:
+    def __init__(self, cleaned: Cleaned, level: float) -> None:
         self.cleaned = cleaned
         self.level = level
         self._found: dict[bool, np.ndarray | None] = {}
@@ -62,7 +60,7 @@ def _with_intervals(grid: Grid, ends: np.ndarray | None, level: float) -> Grid:
     return Grid([*grid.headings, f"{percent(level)} interval"], rows)
 
 
-def _pair_name(cleaned: "Cleaned", pair: np.ndarray) -> str:
+def _pair_name(cleaned: Cleaned, pair: np.ndarray) -> str:
     return " and ".join(series_names(cleaned, pair))
 
 
@@ -76,7 +74,7 @@ def moved_most(moved: Changes, intervals: Intervals, before: str, after: str) ->
     return _with_intervals(grid, ends, intervals.level)
 
 
-def strongest_partial(cleaned: "Cleaned", intervals: Intervals) -> Grid:
+def strongest_partial(cleaned: Cleaned, intervals: Intervals) -> Grid:
     """Return the table of the strongest partial correlations."""
     matrix = np.asarray(cleaned.partial_correlation)
     upper = np.triu_indices(len(matrix), 1)
@@ -86,7 +84,7 @@ def strongest_partial(cleaned: "Cleaned", intervals: Intervals) -> Grid:
     return _with_intervals(grid, intervals.of(pairs, partial=True), intervals.level)
 
 
-def links(cleaned: "Cleaned", intervals: Intervals, fdr: float, *, partial: bool) -> Links | str:
+def links(cleaned: Cleaned, intervals: Intervals, fdr: float, *, partial: bool) -> Links | str:
     """Return the links that ``Cleaned.edges`` finds, strongest first, or a sentence on why there are none."""
     n_features = len(cleaned.kept)
     if n_features > MOST_COMPARED:

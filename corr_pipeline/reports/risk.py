@@ -1,17 +1,15 @@
 """Volatilities and a book's risk, in sentences for the terminal and in tables for the report."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.finance.prices.spacing import spacing
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.phrases import counted
 from corr_pipeline.reports.page import Cell, Grid, number
 from corr_pipeline.reports.series import series_names
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _MOST_LISTED = 1000
 
@@ -32,7 +30,7 @@ def sentence(risk: Risk, dates: Any) -> str:
     return f"The book's {kind} is {size} (90% interval: {low} to {high}) {unit}.{beta}"
 
 
-def section(cleaned: "Cleaned", risk: Risk | None, dates: Any) -> dict[str, Any] | None:
+def section(cleaned: Cleaned, risk: Risk | None, dates: Any) -> dict[str, Any] | None:
     """Return what ``risk.html`` shows, or None for a result that is no forecast and has no book."""
     if risk is None and cleaned.horizon is None:
         return None

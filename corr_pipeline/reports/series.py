@@ -1,13 +1,9 @@
 """Some of a result's series, by their positions among the kept ones. Nothing here builds an N x N array."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.estimators.base import Array
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 MOST_COMPARED = 2000  # series; of more, this many are taken, evenly spaced
 
@@ -17,20 +13,20 @@ def evenly_spaced(n_features: int, most: int) -> np.ndarray:
     return np.unique(np.linspace(0, n_features - 1, most).round().astype(int))
 
 
-def series_keys(cleaned: "Cleaned", positions: np.ndarray) -> list[object]:
+def series_keys(cleaned: Cleaned, positions: np.ndarray) -> list[object]:
     """Return what the result's methods know some series by: their labels, or their positions in the input."""
     return (cleaned.kept if cleaned.labels is None else cleaned.labels)[positions].tolist()
 
 
-def series_names(cleaned: "Cleaned", positions: np.ndarray) -> list[str]:
+def series_names(cleaned: Cleaned, positions: np.ndarray) -> list[str]:
     return [str(key) for key in series_keys(cleaned, positions)]
 
 
-def cleaned_block(cleaned: "Cleaned", positions: np.ndarray) -> Array:
+def cleaned_block(cleaned: Cleaned, positions: np.ndarray) -> Array:
     """Return the cleaned correlations among some series."""
     return np.asarray(cleaned.correlation_of(series_keys(cleaned, positions)))
 
 
-def sample_block(cleaned: "Cleaned", positions: np.ndarray) -> Array:
+def sample_block(cleaned: Cleaned, positions: np.ndarray) -> Array:
     """Return the sample's correlations among some series."""
     return cleaned._sample().dense(positions)

@@ -1,12 +1,10 @@
 """The words with which a cleaning's page opens: whether cleaning helped, and how that is known."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.phrases import counted
 from corr_pipeline.reports.held_out import Gain, HeldOut
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaned import Cleaned
 
 _SAMPLE = "the raw sample (the plain correlations of your rows)"
 _LEAST_RATIO = 1.05  # a smaller one prints as 1.0
@@ -17,7 +15,7 @@ class Verdict(NamedTuple):
     detail: str
 
 
-def verdict_on(cleaned: "Cleaned", held_out: HeldOut | str | None) -> Verdict:
+def verdict_on(cleaned: Cleaned, held_out: HeldOut | str | None) -> Verdict:
     if cleaned.horizon is not None:
         return Verdict(
             f"This is a forecast for the coming {counted(cleaned.horizon, 'row')}, not a summary of the past.",
@@ -32,7 +30,7 @@ def verdict_on(cleaned: "Cleaned", held_out: HeldOut | str | None) -> Verdict:
     return Verdict("Whether cleaning helped was not measured.", reason)
 
 
-def _measured(cleaned: "Cleaned", gain: Gain) -> Verdict:
+def _measured(cleaned: Cleaned, gain: Gain) -> Verdict:
     test = f"We hid some rows, and tested how well the cleaned matrix and {_SAMPLE} predict them."
     if gain.n_features < len(cleaned.kept):
         test += f" The test used {gain.n_features:,} of the {len(cleaned.kept):,} series."

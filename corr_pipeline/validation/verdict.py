@@ -47,10 +47,10 @@ def held_out_evidence(table: Any, method: str, **options: Any) -> HeldOut | str:
             return f"The test on held-out rows does not cover a cleaning with `{name}`."
     options = {name: value for name, value in options.items() if value is not None}
     judged = "dae" if method == "linear" else method  # linear shrinkage is the table's reference
+    methods = [judged, "dae", "qis", "linear", "sample"]
     try:
-        scores = cross_validate_quietly(
-            table, [judged, "dae", "qis", "linear", "sample"], most=(_MOST_ROWS, _MOST_SERIES), **options
-        )
+        # In standard units, the table scores the correlations alone, as the gain does.
+        scores = cross_validate_quietly(table, methods, most=(_MOST_ROWS, _MOST_SERIES), units="standard", **options)
         gain = None if method == "sample" else gain_over_sample(table, method, **options)
     except CorrPipelineError as error:  # such as for too few rows, or a model of one size
         return str(error)
