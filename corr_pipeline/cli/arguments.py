@@ -126,6 +126,9 @@ def _cross_validate(parser: ArgumentParser) -> None:
     add("--model URI", "a weights file, an MLflow URI or 'registry', for dae (default: shipped)")
     add("--eigenvectors", "as in clean, for dae", choices=EIGENVECTORS, default="auto")
     add("--mend-prices", "as in clean", choices=_MEND_PRICES, default="auto")
+    help = "score the rows in their own units, or standardised, which judges correlations alone (default: own)"
+    add("--units", help, choices=("own", "standard"), default="own")
+    add("--n-jobs N", "how many fits at once, or -1 for one on each core", type=int)
     add("--json", "print JSON, not a table", action="store_true")
     _add_input(parser)
 
@@ -148,6 +151,7 @@ def _backtest(parser: ArgumentParser) -> None:
     help = "the return lost on each weight traded, such as 0.001 for ten basis points (default: 0)"
     add("--cost RETURN", help, type=float, default=0.0)
     add("--seed", "for the random draws and the bootstrap (default: %(default)s)", type=int, default=0)
+    add("--n-jobs N", "how many windows at once, or -1 for one on each core", type=int)
     add("--report OUT.html", "also write a page with plots")
     add("--json OUT.json", "also write JSON; with no name, print it alone", nargs="?", const="-")
     _add_input(parser)

@@ -32,7 +32,7 @@ def run(args: Namespace) -> None:
         weights=weights,
         book=book if book is None or benchmark is None else book - benchmark,
         progress=partial(tqdm, desc="Backtest", unit="window", leave=False, disable=None),
-        **picked(args, "methods", "eigenvectors", "half_life", "horizon"),
+        **picked(args, "methods", "eigenvectors", "half_life", "horizon", "n_jobs"),
         **picked(args, "window", "hold", "max_assets", "min_coverage", "long_only", "cost", "seed"),
     )
     on_backtest = [as_flags(note, args.command) for note in result.notes]

@@ -22,12 +22,18 @@ def run(args: Namespace) -> None:
     tell(f"{loaded.summary}.", loaded.notes, args.command)
     if loaded.kind == "matrix":
         raise CorrPipelineError(f"{args.file} holds a matrix. Cross-validation needs the rows, to hold some out.")
-    table = cross_validate_quietly(loaded.table, args.methods or DEFAULT_METHODS, **_options(loaded, args))
+    options = _options(loaded, args) | picked(args, "units", "n_jobs")
+    table = cross_validate_quietly(loaded.table, args.methods or DEFAULT_METHODS, **options)
     notes = [as_flags(note, args.command) for note in table.attrs["notes"] if note not in loaded.notes]
     print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
     if args.json:
         on_reading = [as_flags(note, args.command) for note in loaded.notes]
-        found = {"version": _JSON_VERSION, "methods": table.to_dict("index"), "notes": [*on_reading, *notes]}
+        found = {
+            "version": _JSON_VERSION,
+            "units": table.attrs["units"],
+            "methods": table.to_dict("index"),
+            "notes": [*on_reading, *notes],
+        }
         print(json.dumps(found, indent=2))
         return
     held_out = HeldOut(table, table.index[0])
