@@ -22,9 +22,9 @@ from tqdm import tqdm
 
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.cleaning.decomposition import standardise
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.estimators.weights import Weights, shipped_weights
 from corr_pipeline.losses import gaussian_loss
+from corr_pipeline.recipe import Recipe
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.sampling import gaussian
@@ -39,11 +39,11 @@ Draw = tuple[str, str, np.ndarray, np.ndarray]  # the kind of data, its name, th
 def without(recipe: Recipe) -> dict[str, Recipe]:
     """Return the recipe with each part left out, under the name by which a result says that the part acted."""
     return {name: recipe.without(name) for name in recipe.stages if name != "prior"} | {
-        "memory": replace(recipe, memory="off"),
-        "tails": replace(recipe, reads_tails=False),
-        "set aside": replace(recipe, sets_relations_aside=False),
-        "plausibility": replace(recipe, plausible_margin=1e12),
-        "top mode": replace(recipe, top_mode_drift=1e12),
+        "memory": replace(recipe, memory=replace(recipe.memory, method="off")),
+        "tails": replace(recipe, tails=replace(recipe.tails, tested=False)),
+        "set aside": replace(recipe, pairs=replace(recipe.pairs, sets_relations_aside=False)),
+        "plausibility": replace(recipe, pairs=replace(recipe.pairs, plausible_margin=1e12)),
+        "top mode": replace(recipe, pairs=replace(recipe.pairs, top_mode_drift=1e12)),
     }
 
 
@@ -127,8 +127,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args(arguments)
     weights, rng = args.model or shipped_weights(), np.random.default_rng(args.seed)
-    recipes = {"whole": Recipe.stored_in(weights)} | without(Recipe.stored_in(weights))
-    models = {part: replace(weights, info={**weights.info, "recipe": it.as_stored()}) for part, it in recipes.items()}
+    recipes = {"whole": weights.recipe} | without(weights.recipe)
+    models = {part: weights.with_recipe(it) for part, it in recipes.items()}
     files = dict.fromkeys(args.files, False) | dict.fromkeys(args.series, True)
     draws = [each for path, serial in files.items() for each in real_draws(rng, path, serial, args.repeats)]
     draws += [*small_draws(rng, args.repeats), *related_draws(rng, args.repeats)]

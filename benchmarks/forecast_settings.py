@@ -21,14 +21,14 @@ from scoring import print_table, trading_days
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.cleaning.updated import Updated
 from corr_pipeline.finance.forecast.classes import AssetClass, asset_classes
 from corr_pipeline.finance.forecast.forecast import observe_returns
 from corr_pipeline.finance.forecast.horizon import DYNAMICS
 from corr_pipeline.finance.forecast.markets import look_ahead
-from corr_pipeline.finance.forecast.preparation import DAILY, Preparation
+from corr_pipeline.finance.forecast.preparation import DAILY
+from corr_pipeline.recipe import Memory, Preparation, Recipe
 
 N_ASSETS, WINDOW, HOLD, MOST_ROWS = 80, 280, 23, 2000
 
@@ -55,7 +55,7 @@ def windows(returns: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def cleaned(past: np.ndarray, preparation: Preparation, classes: list[AssetClass]) -> Updated:
     choices = Choices("qis")
-    observed = observe_returns(past, Recipe(memory="off"), choices, Notes(), preparation, classes)
+    observed = observe_returns(past, Recipe(memory=Memory("off")), choices, Notes(), preparation, classes)
     start = first_estimate(observed.sample, choices.estimator)
     return Updated.covariance(start.matrix, observed.scale * start.inflation)
 

@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from corr_pipeline import aliases
 from corr_pipeline.errors import CorrPipelineError, DataWarning
+from corr_pipeline.legacy import aliases
 
 if TYPE_CHECKING:
     from corr_pipeline.api import clean as clean
     from corr_pipeline.api import clean_matrix as clean_matrix
     from corr_pipeline.api import clean_spectrum as clean_spectrum
+    from corr_pipeline.api import load as load
     from corr_pipeline.cleaned import Cleaned as Cleaned
-    from corr_pipeline.cleaning.result import CleanedSpectrum as CleanedSpectrum
     from corr_pipeline.covariance import DenoisedCovariance as DenoisedCovariance
     from corr_pipeline.finance.annual import annualised_covariance as annualised_covariance
     from corr_pipeline.finance.backtest.walk import backtest as backtest
@@ -21,17 +21,18 @@ if TYPE_CHECKING:
     from corr_pipeline.groups import clean_groups as clean_groups
     from corr_pipeline.groups.connectivity import CohortConnectivity as CohortConnectivity
     from corr_pipeline.simulation.sampling import wishart_spectrum as wishart_spectrum
+    from corr_pipeline.spectrum import CleanedSpectrum as CleanedSpectrum
     from corr_pipeline.tables import read_table as read_table
     from corr_pipeline.validation.scores import cross_validate as cross_validate
 
-__version__ = "0.3.0"  # both distributions read it from here
+__version__ = "0.4.0"  # both distributions read it from here
 
 aliases.install()
 
 _MODULES = {
     "Cleaned": "cleaned",
     "CleanedGroups": "groups",
-    "CleanedSpectrum": "cleaning.result",
+    "CleanedSpectrum": "spectrum",
     "CohortConnectivity": "groups.connectivity",
     "DenoisedCovariance": "covariance",
     "annualised_covariance": "finance.annual",
@@ -42,6 +43,7 @@ _MODULES = {
     "clean_rolling": "finance.rolling",
     "clean_spectrum": "api",
     "cross_validate": "validation.scores",
+    "load": "api",
     "read_table": "tables",
     "to_returns": "finance.conversion",
     "wishart_spectrum": "simulation.sampling",

@@ -1,4 +1,4 @@
-"""The three ways in: observations, a sample matrix, or its eigenvalues."""
+"""The ways in: observations, a sample matrix, its eigenvalues, or a saved result."""
 
 import inspect
 import os
@@ -10,21 +10,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from corr_pipeline.cleaned import Cleaned, as_cleaned
+from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.inputs.arrays import as_n_samples
-from corr_pipeline.cleaning.inputs.checks import Panel, Table, check_panel, check_table
-from corr_pipeline.cleaning.inputs.covariates import Covariates, check_covariates
+from corr_pipeline.cleaning.inputs.checks import Panel
 from corr_pipeline.cleaning.inputs.matrix import check_matrix, check_spectra
 from corr_pipeline.cleaning.matrices import clean_checked_matrix, clean_spectra
 from corr_pipeline.cleaning.notes import Notes, cautions, with_remedy
-from corr_pipeline.cleaning.observations import clean_panel
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Recipe
-from corr_pipeline.cleaning.result import CleanedSpectrum
+from corr_pipeline.composition import clean_input, completed, read_input
 from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.estimators.weights import Weights, load_weights
-from corr_pipeline.finance.forecast.forecast import forecast, recent_rows
-from corr_pipeline.finance.prices.faults import mend_observations
+from corr_pipeline.spectrum import CleanedSpectrum
 
 Model = str | os.PathLike[str] | Weights | None
 
@@ -44,7 +41,7 @@ def resolve_model(model: Model, n_features: int | None) -> tuple[Weights | None,
             ) from error
         return load_model(model, n_features)
     if not isinstance(model, str | os.PathLike):
-        raise CorrPipelineError(f"model must be a weights file, an MLflow URI or 'registry', not {model!r}.")
+        raise CorrPipelineError(f"`model` must be a weights file, an MLflow URI or 'registry', not {model!r}.")
     return load_weights(os.fspath(model)), []
 
 
@@ -67,51 +64,41 @@ def check_names(options: Iterable[str], without: Container[str] = ()) -> None:
         raise CorrPipelineError(f"There is no option {unknown[0]!r} here. The options are: {', '.join(known)}.")
 
 
-def _read(
-    data: Any, notes: Notes, confounds: Any = None, sample_weight: Any = None, **options: Any
-) -> tuple[Table, Covariates, Choices]:
-    """Check the options, the data and its rows' covariates, and mend the faults of prices if it holds returns."""
-    choices = Choices(**options)
-    table = check_table(data, notes, in_time_order=choices.forecast)
-    covariates = check_covariates(confounds, sample_weight, len(table.values), table.index, notes)
-    if covariates and choices.forecast:
-        raise CorrPipelineError("A forecast weighs its rows itself, and takes neither confounds nor sample_weight.")
-    if not choices.mend_prices:
-        return table, covariates, choices
-    mended = mend_observations(*table, known_returns=choices.forecast or choices.mend_prices != "auto")
-    for line in mended.notes:
-        notes.warn(line)
-    return Table(mended.values, mended.index, table.labels), covariates.following(table.index, mended.index), choices
-
-
-def _panel(table: Table, covariates: Covariates, choices: Choices, notes: Notes) -> Panel:
-    table = recent_rows(table, Recipe(), choices, notes)[0] if choices.forecast else table
-    return check_panel(table, notes, covariates)
-
-
-def usable_panel(data: Any, notes: Notes, **options: Any) -> Panel:
+def usable_panel(data: Any, notes: Notes, *, confounds: Any = None, sample_weight: Any = None, **options: Any) -> Panel:
     """Return the rows and series that ``clean`` would use with these options, without cleaning them."""
-    return _panel(*_read(data, notes, **options), notes)
+    return read_input(data, confounds, sample_weight, Choices(**options), notes).panel
 
 
-def clean_quietly(data: Any, *, model: Model = None, **options: Any) -> Cleaned:
-    """``clean`` without its warnings, each of which is a ``Caution`` in the result's notes."""
+def estimate_table(
+    data: Any, *, model: Model = None, confounds: Any = None, sample_weight: Any = None, **options: Any
+) -> Estimation:
+    """Return what is behind the result of ``clean``. Its warnings are among its notes, each as a ``Caution``."""
     notes = Notes()
-    table, covariates, choices = _read(data, notes, **options)
+    choices = Choices(**options)
     if model is not None:  # a registry chooses by the number of series that are kept
-        n_kept = len(_panel(table, covariates, choices, Notes()).unit)
+        any_model = replace(choices, eigenvectors="auto")
+        n_kept = len(read_input(data, confounds, sample_weight, any_model, Notes()).panel.unit)
         choices = replace(choices, weights=_weights(model, n_kept, notes))
-    if choices.forecast:
-        return as_cleaned(forecast(table, Recipe.of(choices), choices, notes))
-    return as_cleaned(clean_panel(check_panel(table, notes, covariates), choices, notes))
+    return clean_input(read_input(data, confounds, sample_weight, choices, notes), choices, notes)
 
 
-def clean_matrix_quietly(matrix: Any, n_samples: int, *, model: Model = None, **options: Any) -> Cleaned:
-    """``clean_matrix`` without its warnings."""
-    notes, n_samples = Notes(), as_n_samples(n_samples)
+def estimate_matrix(matrix: Any, n_samples: int, *, model: Model = None, **options: Any) -> Estimation:
+    """The same for ``clean_matrix``."""
+    notes = Notes()
+    n_samples = as_n_samples(n_samples)
     checked = check_matrix(matrix, notes)
     choices = Choices(weights=_weights(model, len(checked.scale), notes), **options)
-    return as_cleaned(clean_checked_matrix(checked, n_samples, choices, notes))
+    return completed(clean_checked_matrix(checked, n_samples, choices, notes), choices, notes)
+
+
+def clean_quietly(data: Any, **options: Any) -> Cleaned:
+    """``clean`` without its warnings."""
+    return Cleaned(estimate_table(data, **options))
+
+
+def clean_matrix_quietly(matrix: Any, n_samples: int, **options: Any) -> Cleaned:
+    """``clean_matrix`` without its warnings."""
+    return Cleaned(estimate_matrix(matrix, n_samples, **options))
 
 
 def clean(
@@ -130,10 +117,15 @@ def clean(
     confounds: Any = None,
     sample_weight: Any = None,
     measure: str = "pearson",
+    row_order: str = "auto",
+    variances: str = "clean",
+    robust: bool = False,
 ) -> Cleaned:
     """Clean the correlation matrix of observations.
 
-    The estimate aims at the Pearson correlation of the process that made the rows, with its tails included.
+    The estimate aims at the Pearson correlation of the process that made the rows, with its tails included. The default
+    method uses networks that were trained on simulated matrices, after Soufiane Hayou, *Cleaning the correlation matrix
+    with a denoising autoencoder*.
 
     Args:
         data: a T x N array, sparse matrix or DataFrame (pass returns, not prices). NaN marks a gap.
@@ -155,6 +147,15 @@ def clean(
         confounds: a column or table of numbers or categories, with a row for each of the data's, to regress out.
         sample_weight: how much each row counts beside the others. Both are matched by label if they have labels.
         measure: "pearson", "normal_scores" for skewed data, or "polychoric" for ratings and yes or no answers.
+        row_order: what the order of the rows means. With "auto", sorting, groups and slow changes are part of the
+            population, and only the memory that remains costs rows. "time" asks for the correlation in later rows, so
+            that all memory costs rows; a forecast implies it. "none" ignores the order.
+        variances: "clean" lets series in the same unit borrow from each other's variance. "keep" gives the sample's
+            variances, as the classical methods always do. A forecast has volatilities of its own.
+        robust: set aside the cells and rows that do not fit the rest, and list them in ``Cleaned.outliers``.
+
+    Returns:
+        The cleaned matrix, with its covariance, inverse, intervals and notes.
 
     Raises:
         CorrPipelineError: for input that cannot be cleaned. Series that had to be dropped give a ``DataWarning``.
@@ -168,9 +169,9 @@ def clean(
         >>> int(np.linalg.matrix_rank(cleaned.correlation))
         30
     """
-    cleaned = clean_quietly(**locals())
-    warn_of(cleaned.notes)
-    return cleaned
+    estimation = estimate_table(**locals())
+    warn_of(estimation.notes)
+    return Cleaned(estimation)
 
 
 def clean_matrix(
@@ -183,11 +184,15 @@ def clean_matrix(
     effective_n_samples: float | None = None,
     n_jobs: int | None = None,
     prior: Any = None,
+    variances: str = "clean",
 ) -> Cleaned:
     """Clean an N x N sample correlation or covariance matrix that was estimated from ``n_samples`` observations.
 
     The options are as in ``clean``, which does better where the observations have heavy tails or depend on each other.
     A matrix does not show such dependence, so state it with ``effective_n_samples``.
+
+    Returns:
+        The cleaned matrix, as from ``clean``. Its ``location`` is zero.
 
     Examples:
         >>> import corr_pipeline as cp
@@ -195,9 +200,9 @@ def clean_matrix(
         >>> cp.clean_matrix(sample, n_samples=25).correlation.diagonal().tolist()
         [1.0, 1.0, 1.0]
     """
-    cleaned = clean_matrix_quietly(**locals())
-    warn_of(cleaned.notes)
-    return cleaned
+    estimation = estimate_matrix(**locals())
+    warn_of(estimation.notes)
+    return Cleaned(estimation)
 
 
 def clean_spectrum(
@@ -210,7 +215,10 @@ def clean_spectrum(
 ) -> CleanedSpectrum:
     """Clean all N eigenvalues of a sample correlation matrix, in any order, or a stack of them along the last axis.
 
-    ``n_samples`` is T, the rows before demeaning. The options are as in ``clean``.
+    ``n_samples`` is T, the rows before demeaning. The options, and the method's source, are as in ``clean``.
+
+    Returns:
+        The estimate of the population's spectrum with its band, and the variances along the sample's eigenvectors.
 
     Examples:
         The eigenvalues of this population are all one. Noise spreads those of a sample, and cleaning draws them in.
@@ -222,9 +230,33 @@ def clean_spectrum(
         >>> bool(cp.clean_spectrum(sample, n_samples=100).spectrum.std() < sample.std() / 2)
         True
     """
-    notes, n_samples = Notes(), as_n_samples(n_samples)
+    notes = Notes()
+    n_samples = as_n_samples(n_samples)
     values = check_spectra(eigenvalues)
     choices = Choices(method, _weights(model, values.shape[-1], notes), effective_n_samples=effective_n_samples)
-    cleaned = clean_spectra(values, n_samples, choices, notes)
-    warn_of(cleaned.notes)
-    return cleaned
+    spectrum = clean_spectra(values, n_samples, choices, notes)
+    warn_of(spectrum.notes)
+    return CleanedSpectrum(spectrum)
+
+
+def load(path: str | os.PathLike[str]) -> Cleaned:
+    """Open a file that ``Cleaned.save`` wrote. Unlike a pickle, it runs no code, and needs no model.
+
+    Returns:
+        A result that answers as the saved one did.
+
+    Raises:
+        CorrPipelineError: for a file that is truncated, damaged, of another kind, or from a later release.
+
+    Examples:
+        >>> import os, tempfile
+        >>> import corr_pipeline as cp
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = os.path.join(folder, "result.safetensors")
+        ...     cp.clean_matrix([[1.0, 0.6], [0.6, 1.0]], n_samples=25).save(path)
+        ...     cp.load(path).n_samples
+        25
+    """
+    from corr_pipeline.saved.file import read  # it imports pandas, which cleaning an array does without
+
+    return Cleaned(read(path))

@@ -13,8 +13,8 @@ Positions = np.ndarray | slice
 ALL = slice(None)
 
 
-class Matrix(Protocol):
-    """A positive definite N x N correlation matrix C. Each array that it returns is the caller's to change."""
+class Operator(Protocol):
+    """A positive definite N x N matrix C. Each array that it returns is the caller's to change."""
 
     def dense(self, positions: Positions = ALL) -> Array:
         """Return C, or its rows and columns at ``positions``, exactly symmetric."""
@@ -27,6 +27,16 @@ class Matrix(Protocol):
 
     def solve(self, b: Array) -> Array:
         """Return C⁻¹ b, for N x k ``b``."""
+
+    def inverse_diagonal(self) -> Array:
+        """Return the N diagonal entries of the inverse."""
+
+
+class Matrix(Operator, Protocol):
+    """One with a unit diagonal: a correlation matrix."""
+
+    def with_own(self, variances: Array) -> "Matrix":
+        """Give each series more variance of its own, and rescale to a unit diagonal."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,6 @@ class Dense:
         return np.sum(self._inverse_root**2, axis=0)
 
     def with_own(self, variances: Array) -> "Dense":
-        """Give each series more variance of its own, and rescale to a unit diagonal."""
         return Dense(unit_diagonal(self.entries + np.diag(variances)))
 
 
@@ -85,6 +94,6 @@ def unit_columns(n_features: int, positions: np.ndarray) -> Array:
     return (np.arange(n_features)[:, None] == positions).astype(float)
 
 
-def columns(matrix: Matrix, n_features: int, positions: np.ndarray) -> Array:
+def columns(matrix: Operator, n_features: int, positions: np.ndarray) -> Array:
     """Return some whole columns of a matrix."""
     return matrix.times(unit_columns(n_features, positions))

@@ -7,32 +7,34 @@ import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.decomposition import Decomposition, n_zeros
+from corr_pipeline.cleaning.estimation import Estimation, Spectrum, estimate
 from corr_pipeline.cleaning.inputs.collinearity import note_collinearity
 from corr_pipeline.cleaning.inputs.doubts import note_unsigned
 from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
 from corr_pipeline.cleaning.inputs.matrix_forms import ROUNDING
 from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.observe.rows import Observed
 from corr_pipeline.cleaning.observe.spectrum import sample_of_spectrum
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Cleaning, Recipe
 from corr_pipeline.cleaning.repair import is_indefinite, repair
-from corr_pipeline.cleaning.result import CleanedMatrix, CleanedSpectrum
-from corr_pipeline.cleaning.stages.eigenvalues import SampleMatrix, clean_eigenvalues
-from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Sample, row_blocks
+from corr_pipeline.cleaning.stages.base import SampleMatrix
+from corr_pipeline.cleaning.stages.eigenvalues import clean_eigenvalues
+from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Estimate, Sample, row_blocks
 
 _LARGE = 2000  # series, from which on a full decomposition takes seconds
 
 
-def clean_checked_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, notes: Notes) -> CleanedMatrix:
+def clean_checked_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, notes: Notes) -> Estimation:
     dependence = choices.stated_dependence(n_samples, notes) or INDEPENDENT
-    entries, labels = matrix.correlation, matrix.columns.names
-    note_unsigned(entries, n_samples, notes)
-    sample, given = sample_of_matrix(entries, n_samples, dependence, notes, labels)
-    cleaning = Cleaning(sample, Recipe.of(choices), choices, notes)
+    labels = matrix.columns.names
+    note_unsigned(matrix.correlation, n_samples, notes)
+    sample, given = sample_of_matrix(matrix.correlation, n_samples, dependence, notes, labels)
     if not is_indefinite(given.eigenvalues):
         note_collinearity(given, sample, labels, notes)
-    result = CleanedMatrix.of(cleaning, matrix.columns, n_samples, np.zeros(len(entries)), matrix.scale)
-    return replace(result, sample_eigenvalues=given.eigenvalues, _sample=SampleMatrix(given).sample_correlation)
+    observed = Observed(sample, np.zeros(sample.n_features), matrix.scale)
+    estimation = estimate(observed, matrix.columns, n_samples, choices.config(matrix.columns, notes))
+    # The result shows the user's own matrix as the sample, even where a repaired one was cleaned.
+    return replace(estimation, first=replace(estimation.first, before=SampleMatrix(given)))
 
 
 def sample_of_matrix(
@@ -70,14 +72,15 @@ def _of_low_rank(matrix: Array, rank: int) -> Decomposition | None:
     return Decomposition(np.concatenate([np.zeros(n_features - len(values)), values]), vectors)
 
 
-def clean_spectra(values: Array, n_samples: int, choices: Choices, notes: Notes) -> CleanedSpectrum:
+def clean_spectra(values: Array, n_samples: int, choices: Choices, notes: Notes) -> Spectrum:
     dependence = choices.stated_dependence(n_samples, notes) or INDEPENDENT
     level = values.sum(axis=-1, keepdims=True) / values.shape[-1]
     if np.abs(level - 1).max() > 1e-3:
         notes.add(
             "The eigenvalues do not sum to N, as a correlation matrix's do. They were cleaned at their own scale."
         )
-    spectra, estimator = (values / level).reshape(-1, values.shape[-1]), choices.estimator
+    spectra = (values / level).reshape(-1, values.shape[-1])
+    estimator = choices.estimator
     samples = (sample_of_spectrum(spectrum, n_samples, dependence, notes) for spectrum in spectra)
     estimates = [clean_eigenvalues(sample, estimator) for sample in samples]
     notes.add(*(note for each in estimates for note in each.notes))
@@ -85,11 +88,11 @@ def clean_spectra(values: Array, n_samples: int, choices: Choices, notes: Notes)
         name: None if first is None else np.reshape([getattr(each, name) for each in estimates], values.shape) * level
         for name, first in estimates[0].arrays.items()
     }
-    return CleanedSpectrum(
-        **arrays,
-        sample_eigenvalues=values,
+    return Spectrum(
+        estimate=Estimate(**arrays),
+        sample_eigenvalues=values.copy(),
         n_samples=n_samples,
+        effective_n_samples=choices.effective_n_samples or n_samples,
         method=choices.method,
-        notes=notes.lines,
-        _independent_rows=choices.effective_n_samples,
+        notes=tuple(notes.lines),
     )

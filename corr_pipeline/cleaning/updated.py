@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from corr_pipeline.cleaning.forms import ALL, Matrix, Positions, mirrored, scaled, strips
+from corr_pipeline.cleaning.forms import ALL, Dense, Matrix, Operator, Positions, mirrored, scaled, strips
 from corr_pipeline.estimators.base import Array
 
 
@@ -17,7 +17,7 @@ class Updated:
     M may be indefinite, as long as the whole is positive definite. With a unit diagonal this is a ``Matrix``.
     """
 
-    inner: Matrix
+    inner: Operator
     scale: Array
     vectors: Array
     core: Array
@@ -54,8 +54,16 @@ class Updated:
     def inverse(self) -> Array:
         return _add(scaled(self.inner.inverse(), 1 / self.scale), *self._woodbury)
 
+    def inverse_diagonal(self) -> Array:
+        pulled, core = self._woodbury
+        return self.inner.inverse_diagonal() / self.scale**2 + np.vecdot(pulled @ core, pulled)
+
+    def with_own(self, variances: Array) -> Dense:
+        return Dense(self.dense()).with_own(variances)
+
     def solve(self, b: Array) -> Array:
-        (pulled, core), scale = self._woodbury, self.scale[:, None]
+        pulled, core = self._woodbury
+        scale = self.scale[:, None]
         return self.inner.solve(b / scale) / scale + pulled @ (core @ (pulled.T @ b))
 
 

@@ -2,14 +2,13 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.api import clean_matrix_quietly, clean_quietly
-from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaned import Cleaned, with_notes
 from corr_pipeline.cleaning.notes import with_remedy
 from corr_pipeline.cli.arguments import mend_prices_of, picked
 from corr_pipeline.cli.files import (
@@ -51,7 +50,7 @@ def run(args: Namespace) -> int:
         raise
     except MemoryError:
         raise CorrPipelineError(f"There is not enough memory for {loaded.table.shape[1]:,} series.") from None
-    cleaned.notes[:] = dict.fromkeys([*loaded.notes, *cleaned.notes])
+    cleaned = with_notes(cleaned, [*loaded.notes, *cleaned.notes])
     if output is not None:
         write_table(matrix, output)
     for path, table in of_pairs.items():
@@ -63,7 +62,7 @@ def run(args: Namespace) -> int:
         from corr_pipeline.cli.cross_validate import for_report
         from corr_pipeline.reports.cleaning import cleaning_page
 
-        told = replace(cleaned, notes=[f"{loaded.summary}.", *(as_flags(note, "clean") for note in cleaned.notes)])
+        told = with_notes(cleaned, [f"{loaded.summary}.", *(as_flags(note, "clean") for note in cleaned.notes)])
         page = cleaning_page(told, input_name(args), for_report(loaded, args), book, loaded.table.index)
         write_text(page, args.report)
     if output is None and not print_table(matrix):

@@ -26,7 +26,7 @@ def _flags(command: str) -> dict[str, Action]:
     parser = ArgumentParser(add_help=False)
     _, define = (LIBRARY_COMMANDS | PIPELINE_COMMANDS)[command]
     define(parser)
-    flags = {action.dest: action for action in parser._actions if action.option_strings}
+    flags = {action.dest: action for action in parser._actions if action.option_strings}  # noqa: SLF001
     return flags | {name: flags[dest] for name, dest in _OTHER_NAMES.get(command, {}).items()}
 
 

@@ -1,6 +1,7 @@
 """The estimators, by name. This table imports none of them, so that the command line starts quickly."""
 
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -43,4 +44,4 @@ def estimator(method: str, weights: "Weights | None" = None) -> "Estimator":
         return function
     if method != "dae":
         raise CorrPipelineError(f"A model applies to method 'dae' alone, not to {method!r}.")
-    return lambda sample: function(sample, weights)
+    return partial(function, weights=weights)

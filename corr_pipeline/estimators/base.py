@@ -8,6 +8,8 @@ import numpy as np
 import scipy  # its subpackages are slow to import, and this way each loads on first use
 from numpy.typing import NDArray
 
+from corr_pipeline.recipe import Tails
+
 Array = NDArray[np.floating]
 _EMPTY = 0.03  # of the peaks' power. Beyond a filter's band, the ends of the series leak up to a third of that.
 
@@ -41,6 +43,7 @@ class Dependence:
 
 
 INDEPENDENT = Dependence()
+TODAYS_TAIL_TEST = Tails()
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class Sample:
         notes: what was assumed in counting the rows.
         selection: for a patch of a wide table, the log of how many times more series it was chosen from.
         n_components: how many of a patch's first columns are principal components of that table.
+        tail_test: how the tails were tested, for samples that are derived from this one.
     """
 
     eigenvalues: Array
@@ -99,6 +103,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     selection: float = 0.0
     n_components: int = 0
+    tail_test: Tails = TODAYS_TAIL_TEST
 
     @property
     def n_features(self) -> int:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from safetensors.numpy import save
 
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.recipe import Recipe
 
-FORMAT_VERSION = 3  # version 2 is the same without a recipe, and version 1 lacks the refinement and pair networks too
+FORMAT_VERSION = 4  # earlier ones hold a part of the recipe or none: see ``legacy.recipes``
 SHIPPED = Path(__file__).with_name("universal.safetensors")
 # A "matrix" model is a "universal" one with the pair network added. The other two are the paper's, for one N.
 KINDS = ("universal", "adjusted", "plain", "matrix")
@@ -27,12 +28,26 @@ class Weights:
 
     ``info`` is JSON. It holds ``config`` (the experiment), ``seed``, ``n_features`` (the size it was trained or tuned
     for, or None), ``n_samples_range`` (the least and greatest T it was trained on) and ``recipe``: the stages and
-    constants that it was trained with (see ``cleaning.recipe``), or the number of an old format, which implies them.
+    constants that it was trained with (see ``corr_pipeline.recipe``). A model that is still being trained has today's.
     """
 
     kind: str
     tensors: dict[str, Array]
     info: dict[str, Any]
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return Recipe.from_stored(self.info["recipe"]) if "recipe" in self.info else Recipe()
+
+    def with_recipe(self, recipe: Recipe) -> "Weights":
+        return Weights(self.kind, self.tensors, {**self.info, "recipe": recipe.as_stored()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"kind": self.kind, "tensors": self.tensors, "info": self.info, "format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        info = state["info"] if "format_version" in state else _upgraded(state["info"])
+        vars(self).update(kind=state["kind"], tensors=state["tensors"], info=info)
 
     def has_network(self, name: str) -> bool:
         return name in self.info.get("architectures", ())
@@ -60,9 +75,16 @@ class Weights:
 
     def to_bytes(self) -> bytes:
         """The contents of a weights file."""
-        header = {"format_version": FORMAT_VERSION, "kind": self.kind, "checksum": self.checksum(), "info": self.info}
+        info = {**self.info, "recipe": self.recipe.as_stored()}
+        header = {"format_version": FORMAT_VERSION, "kind": self.kind, "checksum": self.checksum(), "info": info}
         tensors = {name: np.ascontiguousarray(tensor) for name, tensor in self.tensors.items()}
         return save(tensors, metadata={_HEADER_KEY: json.dumps(header, sort_keys=True)})
+
+
+def _upgraded(info: dict[str, Any], version: int | None = None) -> dict[str, Any]:
+    from corr_pipeline.legacy.recipes import upgraded
+
+    return upgraded(info, version)
 
 
 def load_weights(path: str | Path) -> Weights:
@@ -76,9 +98,9 @@ def load_weights(path: str | Path) -> Weights:
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
         version = int(header["format_version"])
         if version <= FORMAT_VERSION:
-            if version < 3:
-                header["info"]["recipe"] = version
-            weights, checksum = Weights(header["kind"], tensors, header["info"]), header["checksum"]
+            info = header["info"] if version == FORMAT_VERSION else _upgraded(header["info"], version)
+            weights = Weights(header["kind"], tensors, info)
+            checksum = header["checksum"]
     except (SafetensorError, KeyError, TypeError, ValueError) as error:
         raise CorrPipelineError(f"{damaged} ({error!r}).") from error
     if version > FORMAT_VERSION:

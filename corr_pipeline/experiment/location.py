@@ -71,7 +71,7 @@ class Connection:
 
     def _open(self) -> tuple[fsspec.AbstractFileSystem, str]:
         if "://" not in self._url and not self._url.startswith("file:"):
-            return LocalFileSystem(), LocalFileSystem._strip_protocol(self._url)
+            return LocalFileSystem(), LocalFileSystem._strip_protocol(self._url)  # noqa: SLF001
         # fsspec would cut a server's path at a "?" or a "#", which a folder's name may hold.
         parts = _SERVER_URL.fullmatch(self._url)
         fs, root = fsspec.url_to_fs(f"{parts['server']}/" if parts else self._url, skip_instance_cache=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.inputs.checks import Columns
+from corr_pipeline.cleaning.labels import labelled_rows
 from corr_pipeline.cleaning.notes import name, names
-from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 
@@ -41,36 +41,36 @@ class Risk:
         return f"Risk(volatility={self.volatility:.4g}, low={self.low:.4g}, high={self.high:.4g}{beta})"
 
 
-def book_risk(cleaned: CleanedMatrix, weights: Any, benchmark: Any = None) -> Risk:
+def book_risk(estimation: Estimation, weights: Any, benchmark: Any = None) -> Risk:
     """Do the work of ``Cleaned.risk``, with no N x N array."""
-    columns = Columns(cleaned.labels, cleaned.kept, cleaned.dropped)
+    columns = estimation.series
     held = match_weights(weights, columns, "weights")
     against = np.zeros_like(held) if benchmark is None else match_weights(benchmark, columns, "benchmark")
-    active, scale = held - against, cleaned.scale[:, None]
-    with_active, with_benchmark = (scale * cleaned._form.times(scale * np.column_stack([active, against]))).T
+    active, scale = held - against, estimation.scale[:, None]
+    with_active, with_benchmark = (scale * estimation.fit.matrix.times(scale * np.column_stack([active, against]))).T
     if benchmark is not None and not against.any():
         raise CorrPipelineError("The benchmark's weights are all zero, so nothing has a beta on it.")
     volatility = float(np.sqrt(max(active @ with_active, 0)))
-    low, high = volatility * _interval(cleaned, active)
+    low, high = volatility * _interval(estimation, active)
     beta = None if benchmark is None else float(held @ with_benchmark / (against @ with_benchmark))
-    contributions = cleaned._by_series(active * with_active / (volatility or 1), "contribution")
-    return Risk(volatility, float(low), float(high), contributions, beta, cleaned._by_series(active, "weight"))
+    contributions = labelled_rows(columns, active * with_active / (volatility or 1), "contribution")
+    return Risk(volatility, float(low), float(high), contributions, beta, labelled_rows(columns, active, "weight"))
 
 
-def _interval(cleaned: CleanedMatrix, weights: Array) -> Array:
+def _interval(estimation: Estimation, weights: Array) -> Array:
     """Return the interval's two ends over the volatility, taking their log for normal.
 
     n rows of kurtosis κ give that log a variance of (κ − 1) / 4n. A forecast adds its own error. It aims at the mean
     variance, which a few storms lift above the median, so its interval is centred lower.
     """
-    kurtosis, source = 3.0, cleaned._cleaned
-    sample = source.sample if isinstance(source, Cleaning) else None  # a pickle has left its rows behind
+    kurtosis = 3.0
+    sample = estimation.sample  # None once the rows have been left behind
     if sample and not (sample.gaussian or sample.forecast) and sample.observations is not None and weights.any():
-        exposures = weights * cleaned.scale
+        exposures = weights * estimation.scale
         squares = (sample.observations @ (exposures / np.abs(exposures).max())) ** 2
         kurtosis = max(np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-300), 3)
-    error = _FORECAST_ERROR**2 if cleaned.horizon else 0
-    spread = np.sqrt((kurtosis - 1) / (4 * max(cleaned.effective_n_samples - 1, 1)) + error)
+    error = _FORECAST_ERROR**2 if estimation.horizon else 0
+    spread = np.sqrt((kurtosis - 1) / (4 * max(estimation.effective_n_samples - 1, 1)) + error)
     return np.exp(_QUANTILE * spread * np.array([-1, 1]) - error)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from corr_pipeline.api import warn_of
-from corr_pipeline.cleaned import as_cleaned
-from corr_pipeline.cleaning.groups.cohort import Cohort
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.inputs.frames import as_pandas
 from corr_pipeline.cleaning.notes import Notes, cautions
 from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.groups.cohort import Cohort
 from corr_pipeline.groups.result import CleanedGroups
 from corr_pipeline.groups.steps import finish_groups, note_for_groups, start_groups
 from corr_pipeline.phrases import counted, listed, quoted
@@ -58,7 +58,7 @@ def clean_groups_quietly(
     _describe(cohort, notes)
     notes.add(*common.notes)
     note_for_groups({key: cautions(result.notes) for key, result in results.items()}, notes)
-    return CleanedGroups(results, cohort, as_cleaned(common), notes.lines, dropped)
+    return CleanedGroups(results, cohort, Cleaned(common), notes.lines, dropped)
 
 
 def _split(tables: Any, by: Hashable | None, notes: Notes) -> Mapping[Any, Any]:
@@ -95,6 +95,7 @@ def _describe(cohort: Cohort, notes: Notes) -> None:
     if np.ptp(rows) or effective.max() > 1.2 * effective.min():
         (notes.warn if unequal else notes.add)(
             f"The groups have {effective.min():,.0f} to {effective.max():,.0f} independent rows, and those with fewer "
-            "are shrunk more. So t tests on the cleaned matrices find differences that are not there. Use "
-            "CleanedGroups.compare."
+            "are shrunk more. So t tests on the cleaned matrices find differences that are not there. To test "
+            "for differences, clean each group by itself with `method='sample'`, or call "
+            "CleanedGroups.compare in Python."
         )

@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from corr_pipeline.api import Model, warn_of
 from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.groups.cohort import Cohort
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.groups.cohort import Cohort
 from corr_pipeline.groups.steps import finish_groups, note_for_groups, start_groups
 from corr_pipeline.phrases import listed
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.groups.cohort import Cohort
-from corr_pipeline.cleaning.groups.differences import differences
 from corr_pipeline.errors import CorrPipelineError, check_number
+from corr_pipeline.groups.cohort import Cohort
+from corr_pipeline.groups.differences import differences
 from corr_pipeline.phrases import counted, listed
 
 PICKLE_VERSION = 1

@@ -4,21 +4,24 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from corr_pipeline.api import check_names, clean_quietly, resolve_model
+from corr_pipeline.api import check_names, estimate_table, resolve_model
 from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.groups.cohort import Cohort
-from corr_pipeline.cleaning.groups.group import Group
-from corr_pipeline.cleaning.inputs.prior import match_prior
+from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.factored import Factored
 from corr_pipeline.cleaning.notes import Caution, Notes
+from corr_pipeline.cleaning.once import Once
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Cleaning
+from corr_pipeline.cleaning.runner import run_stages
+from corr_pipeline.cleaning.stages.base import Fit
 from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.groups.cohort import Cohort
+from corr_pipeline.groups.group import Group
 from corr_pipeline.phrases import listed, quoted
 
 _NOT_FOR_GROUPS = ("prior", "forecast", "half_life", "horizon")
@@ -26,7 +29,7 @@ _NOT_FOR_GROUPS = ("prior", "forecast", "half_life", "horizon")
 
 def start_groups(
     tables: Mapping[Any, Any], options: dict[str, Any], n_jobs: int | None, notes: Notes
-) -> tuple[dict[Any, tuple[Cleaned, Group]], dict[Any, str], Choices]:
+) -> tuple[dict[Any, tuple[Estimation, Group]], dict[Any, str], Choices]:
     """Observe each table. Return those that can be cleaned, the others' faults, and the choices for their pools."""
     check_names(options, without=_NOT_FOR_GROUPS)
     if options.get("measure") == "polychoric":
@@ -41,9 +44,9 @@ def start_groups(
     weights, lines = resolve_model(options.get("model"), width)  # once, so that all groups have the same model
     notes.add(*lines)
 
-    def start(table: Any) -> tuple[Cleaned, Group] | str:
+    def start(table: Any) -> tuple[Estimation, Group] | str:
         try:
-            result = clean_quietly(table, **{**options, "model": weights})
+            result = estimate_table(table, **{**options, "model": weights})
         except CorrPipelineError as error:
             return str(error)
         return result, Group(result)
@@ -58,18 +61,19 @@ def start_groups(
     return {key: each for key, each in outcomes.items() if not isinstance(each, str)}, dropped, choices
 
 
-def finish_groups(started: Sequence[tuple[Cleaned, Group]], cohort: Cohort, n_jobs: int | None) -> list[Cleaned]:
+def finish_groups(started: Sequence[tuple[Estimation, Group]], cohort: Cohort, n_jobs: int | None) -> list[Cleaned]:
     """Clean each group with the cohort as its prior, less the group itself if it is a member."""
 
-    def finish(each: tuple[Cleaned, Group]) -> Cleaned:
-        (result, group), cleaning = each, each[0]._cleaned
-        assert isinstance(cleaning, Cleaning)
+    def finish(each: tuple[Estimation, Group]) -> Cleaned:
+        alone, group = each
         others = cohort.prior_for(group)
-        if others is None or len({*map(str, others._names)} & {*group.names}) < 2:
-            cleaning.notes.warn("No other group has two of its series, so it was cleaned alone.")
-            return result
-        cleaning.finish(match_prior(others, group.columns, cleaning.notes))
-        return replace(result, prior_share=cleaning.prior_share)
+        if others is None or len({*map(str, others.series.names)} & {*group.names}) < 2:
+            return Cleaned(alone.noting(Caution("No other group has two of its series, so it was cleaned alone.")))
+        notes = Notes()
+        config = replace(cohort.choices, prior=Cleaned(others)).config(alone.series, notes)
+        assert alone.sample is not None
+        fit = run_stages(alone.sample, cast("Fit[Factored]", alone.first), config)
+        return Cleaned(replace(alone, final=Once.of(fit)).noting(*notes.lines, *fit.notes))
 
     return _each(finish, started, n_jobs, "Cleaning groups")
 

@@ -29,4 +29,4 @@ def cleaned_block(cleaned: Cleaned, positions: np.ndarray) -> Array:
 
 def sample_block(cleaned: Cleaned, positions: np.ndarray) -> Array:
     """Return the sample's correlations among some series."""
-    return cleaned._sample().dense(positions)
+    return np.asarray(cleaned.sample_correlation_of(series_keys(cleaned, positions)))

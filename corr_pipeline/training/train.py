@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import intervals as interval_network
 from corr_pipeline.estimators import pairs as pair_network
@@ -20,6 +19,7 @@ from corr_pipeline.experiment.rows import Rows
 from corr_pipeline.experiment.training_data import problems
 from corr_pipeline.experiment.training_data.corpus import Corpus, Encode
 from corr_pipeline.experiment.workers import workers
+from corr_pipeline.recipe import Recipe
 from corr_pipeline.training import fixed_size, intervals, pairs, universal
 from corr_pipeline.training.loop import History, Progress, arrays, fit
 

@@ -8,11 +8,11 @@ import pytest
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.benchmark.losses import score
 from corr_pipeline.benchmark.samples import as_cleaned
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators import METHODS, estimator
 from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.rows import observations, records
+from corr_pipeline.recipe import Recipe
 from corr_pipeline_tests.benchmark.study import benchmark_result, study
 
 

@@ -95,7 +95,7 @@ def test_masked_and_nullable_values_are_gaps():
         (np.broadcast_to(0.0, (5, 10**6)), {}, "limit.*transposed"),
         (frame(), {"method": "best"}, "Choose from: dae"),
         (frame(), {"model": "absent.safetensors"}, "no weights file"),
-        (frame(), {"model": 3}, "model must be"),
+        (frame(), {"model": 3}, "`model` must be"),
     ],
 )
 def test_refusals_name_the_cause(data, options, cause):

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
+from corr_pipeline.cleaning import runner
 from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.patches import layout
 from corr_pipeline.cleaning.patches.chain import Chain, Link
 from corr_pipeline.cleaning.patches.samples import draw_patches
-from corr_pipeline.cleaning.stages import pairs as pair_stage
 from corr_pipeline.simulation.families import rotated
 from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline_tests.synthetic import assert_valid, pairs, stein_loss
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::corr_p
 
 @pytest.fixture
 def small_patches(monkeypatch):
-    monkeypatch.setattr(pair_stage, "MAX_WHOLE_SERIES", 100)
+    monkeypatch.setattr(runner, "MAX_WHOLE_SERIES", 100)
     monkeypatch.setattr(layout, "BLOCK", 40)
     monkeypatch.setattr(layout, "NEIGHBOURS", 12)
 
@@ -45,7 +45,7 @@ def test_a_chain_is_exact_where_each_block_depends_on_its_neighbours_alone():
     truth = np.empty((300, 300))
     truth[np.ix_(order, order)] = 0.9 ** np.abs(steps[:, None] - steps) * np.outer(scale, scale)
     patches = [layout.Patch(order[start : start + 70], order[:start][-2:]) for start in range(0, 300, 70)]
-    chain = Chain([Link(patch, truth[np.ix_(patch.series, patch.series)]) for patch in patches])
+    chain = Chain([Link.of(patch, truth[np.ix_(patch.series, patch.series)]) for patch in patches])
     b, some, inverse = rng.standard_normal((300, 2)), np.array([250, 3, 3, 71]), np.linalg.inv(truth)
     for found, expected in [
         (chain.dense(), truth),

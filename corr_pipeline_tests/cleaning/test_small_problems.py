@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.estimators import universal
+from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.simulation.families import FAMILIES
 from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline_tests.synthetic import assert_valid, market, stein_loss
@@ -24,8 +26,13 @@ def test_small_problems_have_no_bad_losses(eigenvectors, n_samples, n_features):
     assert np.all(ours < 1.5 * qis + np.median(qis))
 
 
+def unhedged():
+    recipe = shipped_weights().recipe
+    return shipped_weights().with_recipe(replace(recipe, hedge=replace(recipe.hedge, share=0)))
+
+
 @pytest.mark.parametrize("eigenvectors", ["keep", "clean"])
-def test_the_hedge_cuts_the_worst_losses(eigenvectors, monkeypatch):
+def test_the_hedge_cuts_the_worst_losses(eigenvectors):
     rng = np.random.default_rng(0)
     populations = [FAMILIES[family].generate(rng, 5) for family in ["genotypes", "directed_graphs", "trees"] * 30]
     cases = [(gaussian(rng, population, 20), population) for population in populations]
@@ -34,18 +41,16 @@ def test_the_hedge_cuts_the_worst_losses(eigenvectors, monkeypatch):
         return np.array([stein_loss(cp.clean(data, **options).correlation, truth) for data, truth in cases])
 
     qis, hedged = losses(method="qis"), losses(eigenvectors=eigenvectors)
-    monkeypatch.setattr(universal, "_HEDGE", 0)
-    bare = losses(eigenvectors=eigenvectors)
+    bare = losses(eigenvectors=eigenvectors, model=unhedged())
     assert np.sum(np.maximum(hedged / qis - 1, 0)) < 0.85 * np.sum(np.maximum(bare / qis - 1, 0))
     assert hedged.sum() < qis.sum()
 
 
 @pytest.mark.parametrize(("shape", "options"), [((20, 40), {}), ((300, 20), {}), ((300, 6), {"forecast": True})])
-def test_larger_problems_and_forecasts_are_not_hedged(shape, options, monkeypatch):
+def test_larger_problems_and_forecasts_are_not_hedged(shape, options):
     data, _ = market(*shape)
     usual = cp.clean(data, **options).correlation
-    monkeypatch.setattr(universal, "_HEDGE", 0)
-    np.testing.assert_array_equal(cp.clean(data, **options).correlation, usual)
+    np.testing.assert_array_equal(cp.clean(data, model=unhedged(), **options).correlation, usual)
 
 
 @pytest.mark.parametrize("shape", [(4, 2), (4, 30), (7, 6), (7, 7), (12, 11), (200, 5)])

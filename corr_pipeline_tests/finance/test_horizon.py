@@ -8,6 +8,7 @@ import pytest
 
 import corr_pipeline as cp
 from corr_pipeline.cleaning.forms import Dense
+from corr_pipeline.cleaning.runner import STAGES
 from corr_pipeline.cleaning.updated import Updated
 from corr_pipeline.finance.forecast.classes import asset_classes
 
@@ -110,7 +111,7 @@ def test_an_optimised_portfolios_risk_is_right_whether_or_not_betas_move(moving)
 
 def test_the_later_stages_wait_until_the_matrix_is_asked_for(monkeypatch):
     returns, calls = shares(np.random.default_rng(0), 100), []
-    monkeypatch.setitem(cp.cleaning.recipe.STAGES, "pairs", lambda *given: calls.append(given))
+    monkeypatch.setitem(STAGES, "pairs", lambda sample, fit, config: calls.append(sample) or fit)
     cleaned = forecast(returns)
     assert cleaned.scale.shape == (12,) and not calls
     stored = pickle.loads(pickle.dumps(cleaned))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.cli import main
 from corr_pipeline.estimators.weights import shipped_weights
 from corr_pipeline.experiment.store import Store
+from corr_pipeline.recipe import Memory, Recipe
 from corr_pipeline.tracking.gate import review
 from corr_pipeline.tracking.gate.judge import Rivals, judge, spoils_matrices
 from corr_pipeline.tracking.gate.safeguards import safeguards
@@ -87,7 +87,7 @@ def test_a_better_network_may_not_lose_or_spoil_the_forecast(ship):
 
 def test_a_model_that_fails_on_one_kind_of_data_is_refused_though_its_mean_is_better(ship):
     ship(with_pair_heads(MATRIX, 0))
-    forgetful = replace(MATRIX, info=MATRIX.info | {"recipe": Recipe(memory="off").as_stored()})
+    forgetful = MATRIX.with_recipe(Recipe(memory=Memory("off")))
     thorough = tiny(test_populations=48)
     found = safeguards(forgetful, thorough, Rivals.of(forgetful, MATRIX, "version 1"))
     assert not found["wide"].faults

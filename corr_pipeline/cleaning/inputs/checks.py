@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from corr_pipeline.cleaning.inputs.arrays import as_table, numbered_answers
+from corr_pipeline.cleaning.inputs.arrays import as_observations
 from corr_pipeline.cleaning.inputs.covariates import Covariates
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import Notes, name, names
@@ -63,16 +63,6 @@ class Panel:
     confounds: Array | None = None
 
 
-def looks_like_prices(values: Array) -> bool:
-    """Tell whether most series are positive and wander, so that one row is much like the next."""
-    votes = []
-    for column in values.T[:: max(values.shape[1] // 25, 1)]:
-        seen = column[np.isfinite(column)]
-        if len(seen) >= 8 and np.ptp(seen) > 0:
-            votes.append(seen.min() > 0 and np.var(np.diff(seen)) < 0.7 * np.var(seen))
-    return bool(votes) and 2 * sum(votes) > len(votes)
-
-
 def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], notes: Notes) -> Columns:
     """Drop the series that each mask marks, for the first reason that applies."""
     usable = np.ones(n_features, dtype=bool)
@@ -87,7 +77,7 @@ def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], no
             )
     if not usable.any():
         raise CorrPipelineError(f"No usable series is left. {' '.join(notes.warnings)[:500]}")
-    return Columns(labels if labels is None or not dropped else labels[usable], np.flatnonzero(usable), dropped)
+    return Columns(None if labels is None else labels[usable], np.flatnonzero(usable), dropped)  # a copy of the labels
 
 
 def _holidays(values: Array) -> np.ndarray:
@@ -118,19 +108,10 @@ def constant_series(values: Array, low: Array, high: Array) -> np.ndarray:
     """Mark the series that vary by rounding alone, given each one's lowest and highest value."""
     half_range, magnitude = high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high))
     constant = half_range <= 1e-14 * magnitude
-    # A return is the difference of two numbers near 1, so its rounding error is theirs, however small it is itself.
+    # A difference of two numbers near 1 has their rounding error, however small it is itself.
     for column in np.flatnonzero((half_range < 1e-13) & ~constant):
         in_last_bits = not np.nan_to_num(values[:, column] * 2.0**53 % 1).any()
         constant[column] = in_last_bits or half_range[column] <= 1e-9 * magnitude[column]
-    signed = (low < 0) & (high > 0)
-    if signed.all() or 2 * signed.sum() < len(signed):
-        return constant
-    # Among returns, cash whose price was stored with few digits has a small rate and a still smaller error.
-    for column in np.flatnonzero(~signed & (magnitude < 0.02) & (half_range < 0.01 * np.median(half_range[signed]))):
-        rates = values[~np.isnan(values[:, column]), column]
-        # The errors of rounded prices cancel from row to row, where real changes add up.
-        cancel = len(rates) >= 50 and np.ptp(np.cumsum(rates - rates.mean())) <= 3 * half_range[column]
-        constant[column] |= cancel or half_range[column] < 0.02 * magnitude[column]
     return constant
 
 
@@ -153,7 +134,7 @@ def _in_time_order(values: Array, index: Any, sort: bool, notes: Notes) -> tuple
 
 def check_table(data: Any, notes: Notes, in_time_order: bool = False) -> Table:
     """Return T x N data as numbers without infinities, sorted by date if asked. It may be the caller's own memory."""
-    values, index, labels = as_table(numbered_answers(data, notes))
+    values, index, labels = as_observations(data, notes)
     if len(values) < 3 or not values.size:
         raise CorrPipelineError(f"At least 3 rows and 1 column are needed, and the data's shape is {values.shape}.")
     values, index = _in_time_order(values, index, in_time_order, notes)
@@ -211,15 +192,10 @@ def check_panel(table: Table, notes: Notes, covariates: Covariates | None = None
         if has_gaps:
             values, rows = _without_idle_rows(values, rows, index, notes)
 
-    if not covariates and 2 * np.count_nonzero(low > 0) > len(low) and looks_like_prices(values):
-        notes.warn(
-            "The data looks like prices, whose correlations mislead. Pass returns, such as to_returns(prices).",
-            "On the command line, --kind prices takes the returns for you.",
-        )
-    elif len(values) == values.shape[1] and np.allclose(values[0], values[:, 0], rtol=1e-4, atol=0):
+    if len(values) == values.shape[1] and np.allclose(values[0], values[:, 0], rtol=1e-4, atol=0):
         notes.warn(
             "The data looks like a correlation or covariance matrix. If it is one, use clean_matrix.",
-            "On the command line, add --kind matrix and --n-samples.",
+            "For a file, add `kind='matrix'` and `n_samples`.",
         )
     magnitude = magnitude[columns.kept]
     unit = np.where((magnitude > 1e50) | (magnitude < 1e-50), magnitude, 1.0)  # squares must not overflow

@@ -44,7 +44,7 @@ def match_prior(given: Any, columns: Columns, notes: Notes) -> Prior:
             "They gain from it only through their links to the others."
         )
     if is_result:
-        return Prior(given._form.dense(found[covered]), covered)
+        return Prior(np.asarray(given.correlation_of(theirs.names[found[covered]])), covered)
     return Prior(_semi_definite(checked.correlation[np.ix_(found[covered], found[covered])]), covered)
 
 

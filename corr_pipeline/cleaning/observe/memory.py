@@ -11,78 +11,50 @@ Reversing time only changes the sign of every other row.
 import numpy as np
 
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, cosine_rows
+from corr_pipeline.recipe import Memory
 
-_BANDWIDTHS = (0.03, 0.1, 0.3, 1.0)  # over the frequency, since slow series have their sharpest peaks near zero
-_EVIDENCE = 6.0  # the log-likelihood by which a spectrum must beat the flat one
-_LEAST_INFLATION = 1.1  # anything less changes no estimate, and daily returns come close to it
-_FEWEST_ROWS = 12
-_HELD = 0.01  # of the mean squared step between rows
 _SHORTEST_GROUP = 8  # rows, on average
 _LEAST_MEMORY = 0.12  # as an autocorrelation at lag one
-_SIGNIFICANT = 4.0  # standard errors of that
-_MOST_SERIES = 2000  # a longer list is averaged over in blocks of this many, to save memory
 
 
-def _smoothed(power: Array) -> tuple[Array, Array]:
+def _smoothed(power: Array, bandwidths: tuple[float, ...]) -> tuple[Array, Array]:
     """Return the mean power around each frequency, with and without that frequency itself: a row per bandwidth."""
     places = np.arange(len(power))
-    half = np.ceil(np.outer(_BANDWIDTHS, places + 1)).astype(int)
+    half = np.ceil(np.outer(bandwidths, places + 1)).astype(int)
     low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(power))
     totals = np.concatenate([[0], np.cumsum(power)])
     sums = totals[high] - totals[low]
     return sums / (high - low), (sums - power) / (high - low - 1)
 
 
-def find_memory(rows: Array) -> Dependence:
+def find_memory(rows: Array, memory: Memory) -> Dependence:
     """Return the memory of demeaned T x N rows, whose columns have unit length and whose gaps are zeros.
 
     The power is smoothed over the bandwidth that best predicts each frequency from its neighbours, by Whittle's
     likelihood. The rows are independent unless that clearly beats a flat spectrum.
     """
-    if len(rows) < _FEWEST_ROWS:
+    if len(rows) < memory.fewest_rows:
         return INDEPENDENT
     waves = cosine_rows(rows)[1:]
     sizes = np.einsum("ij,ij->i", waves, waves)
     power = sizes / sizes.mean() + 1e-6
-    means, others = _smoothed(power)
+    means, others = _smoothed(power, memory.bandwidths)
     gains = np.sum(power - np.log(others) - power / others, axis=1)
     smooth = means[gains.argmax()]
     inflation = min(float(power @ smooth / smooth.sum()), len(rows) / 3)
-    if inflation < _LEAST_INFLATION:
+    if inflation < memory.least_inflation:
         return INDEPENDENT
     # The more alike the series, the noisier their mean power. It is a gamma variable of shape 1 / (2 mean r²).
     alike = np.sum(np.einsum("ij,ij->i", waves[1:], waves[:-1]) ** 2) / (sizes[1:] @ sizes[:-1] + 1e-300)
-    if gains.max() < 2 * alike * _EVIDENCE:
+    if gains.max() < 2 * alike * memory.evidence:
         return INDEPENDENT
-    if _is_sorted_by_group(rows):
+    if is_sorted_by_group(rows):
         return Dependence(order="grouped")
     # Rows that are held until the next measurement are not stationary: their high frequencies repeat the low ones.
     steps = np.sum(np.diff(rows, axis=0) ** 2, axis=1)
-    n_distinct = max(1 + int(np.count_nonzero(steps > _HELD * steps.mean())), 3)
+    n_distinct = max(1 + int(np.count_nonzero(steps > memory.held_step * steps.mean())), 3)
     smooth[n_distinct:] = 0
     return Dependence(max(inflation, len(rows) / n_distinct), "serial", np.concatenate([[0], smooth / smooth.mean()]))
-
-
-def find_memory_by_lags(rows: Array) -> Dependence:
-    """The same as the weights of formats 1 and 2 were trained to see it: by autocorrelations.
-
-    The variance of a sample correlation grows by Bartlett's factor 1 + 2 Σₖ ρᵢ(k) ρⱼ(k) when the two series have
-    autocorrelations ρᵢ(k) and ρⱼ(k). The sum runs up to the first lag at which they have died out or turned round.
-    """
-    n_samples, n_features = rows.shape
-    # The standard error at lag one if the rows were shuffled, from the products of near rows and of distant ones.
-    near, far = (np.vecdot(rows[lag:], rows[: n_samples - lag]) / n_features for lag in (1, n_samples // 2))
-    error = np.sqrt(n_samples * min(np.mean(near**2), 2 * np.mean(far**2)))
-    if n_samples < _FEWEST_ROWS or abs(near.sum() + 1 / n_samples) < max(_LEAST_MEMORY, _SIGNIFICANT * error):
-        return INDEPENDENT
-    blocks = (rows[:, start : start + _MOST_SERIES] for start in range(0, n_features, _MOST_SERIES))
-    power = sum(np.sum(np.abs(np.fft.rfft(block, 2 * n_samples, axis=0)) ** 2, axis=1) for block in blocks)
-    means = np.fft.irfft(power)[1 : n_samples // 2 + 1] / n_features + 1 / n_samples  # demeaning lowers them by 1 / T
-    faded = np.flatnonzero(means * np.sign(means[0]) ** np.arange(1, len(means) + 1) < 0.03)
-    inflation = min(float(1 + 2 * np.sum(means[: faded[0] if faded.size else None] ** 2)), n_samples / 3)
-    if inflation < _LEAST_INFLATION:
-        return INDEPENDENT
-    return Dependence(order="grouped") if _is_sorted_by_group(rows) else Dependence(inflation, "serial")
 
 
 def _lag_one(rows: Array) -> float:
@@ -113,7 +85,7 @@ def _within_runs(rows: Array) -> tuple[Array, int]:
     return within, 1 if runs else n_runs
 
 
-def _is_sorted_by_group(rows: Array) -> bool:
+def is_sorted_by_group(rows: Array) -> bool:
     """Whether demeaned T x N rows resemble their neighbours, but no longer do around the mean of their run."""
     if (before := _lag_one(rows)) <= 0:
         return False

@@ -9,11 +9,11 @@ from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.confounds import less_confounds, without_confounds
 from corr_pipeline.cleaning.observe.gaps import fill_gaps
-from corr_pipeline.cleaning.observe.memory import find_memory, find_memory_by_lags
+from corr_pipeline.cleaning.observe.memory import find_memory
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Filling, Sample
+from corr_pipeline.recipe import Recipe
 
 
 class Observed(NamedTuple):
@@ -48,13 +48,18 @@ def find_dependence(values: Array, recipe: Recipe, choices: Choices, notes: Note
     n_samples = len(values)
     if stated := choices.stated_dependence(n_samples, notes):
         return stated
-    if recipe.memory == "off":
+    if recipe.memory.method == "off" or choices.row_order == "none":
         return INDEPENDENT
     if rows is None:
         gaps = np.isnan(values)
         rows = standardise(np.where(gaps, np.nanmean(values, axis=0), values) if gaps.any() else values)[0]
-    found = (find_memory_by_lags if recipe.memory == "lags" else find_memory)(rows)
-    override = "effective_n_samples (--effective-n-samples) overrides this."
+    if recipe.memory.method == "lags":
+        from corr_pipeline.legacy.memory import find_memory_by_lags
+
+        found = find_memory_by_lags(rows, recipe.memory)
+    else:
+        found = find_memory(rows, recipe.memory)
+    override = "`effective_n_samples` overrides this."
     if found.order == "serial":
         notes.add(
             f"The rows depend on each other, as in slow, filtered or overlapping series: the {n_samples:,} of them are "
@@ -97,11 +102,13 @@ def observe(
 
     def as_sample(rows: Array, filling: Filling | None = None) -> Sample:
         rows = rows * prepared.rescaling if prepared else rows
-        sample = sample_of_rows(rows, dependence, filling, forecast=bool(prepared), weight_share=weight_share)
+        sample = sample_of_rows(
+            rows, dependence, filling, forecast=bool(prepared), weight_share=weight_share, tail_test=recipe.tails
+        )
         # A network reads the weights from the rows. A formula is told, unless it would then mistake the matrix's rank.
         if choices.method != "dae" and weight_share < 1 and rows.shape[1] <= 0.8 * len(rows) * weight_share:
             return replace(sample, n_samples=len(rows) * weight_share, weight_share=1.0)
-        return sample if recipe.reads_tails else replace(sample, tail_features=None, gaussian=True)
+        return sample
 
     if standard:
         return Observed(as_sample(standard[0]), *standard[1:])

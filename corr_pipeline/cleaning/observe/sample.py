@@ -7,7 +7,8 @@ import numpy as np
 from corr_pipeline.cleaning.decomposition import decompose, n_zeros
 from corr_pipeline.cleaning.forms import ALL, Positions
 from corr_pipeline.cleaning.observe.tails import has_gaussian_kurtosis, tail_features
-from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Filling, Sample
+from corr_pipeline.estimators.base import INDEPENDENT, TODAYS_TAIL_TEST, Array, Dependence, Filling, Sample
+from corr_pipeline.recipe import Tails
 
 _NULL, _SEEN = 1e-6, 1e-4  # eigenvalues; rounding leaves some of a null one
 
@@ -19,14 +20,31 @@ def sample_of_rows(
     *,
     forecast: bool = False,
     weight_share: float = 1.0,
+    tail_test: Tails = TODAYS_TAIL_TEST,
 ) -> Sample:
     """Decompose demeaned T x N rows, whose columns have a mean squared length of one, and test their tails."""
     decomposition = decompose(rows)
-    values = decomposition.eigenvalues
-    tails = tail_features(rows, decomposition, filling.observed_share if filling else None)
-    gaussian = not forecast and tails is None and (filling is not None or has_gaussian_kurtosis(rows, values))
-    sample = Sample(values, len(rows), rows, tails, forecast, dependence, gaussian, decomposition.vectors, filling)
-    return counted_by_rank(replace(sample, weight_share=weight_share))
+    tails = None
+    gaussian = True
+    if tail_test.tested:
+        tails = tail_features(rows, decomposition, filling.observed_share if filling else None, tail_test)
+        gaussian = not forecast and tails is None
+        if gaussian and filling is None:  # filled cells would distort the kurtosis
+            gaussian = has_gaussian_kurtosis(rows, decomposition.eigenvalues, tail_test)
+    sample = Sample(
+        eigenvalues=decomposition.eigenvalues,
+        n_samples=len(rows),
+        observations=rows,
+        tail_features=tails,
+        forecast=forecast,
+        dependence=dependence,
+        gaussian=gaussian,
+        vectors=decomposition.vectors,
+        filling=filling,
+        weight_share=weight_share,
+        tail_test=tail_test,
+    )
+    return counted_by_rank(sample)
 
 
 def counted_by_rank(sample: Sample) -> Sample:
@@ -86,7 +104,14 @@ def derived(sample: Sample, columns: Array, lacking: Array | None = None) -> Sam
         lacking = lacking / (length**2 if lacking.ndim == 1 else np.outer(length, length))
     filling = sample.filling and replace(sample.filling, lacking=lacking, missing=None)
     dependence = replace(sample.dependence, inflation=len(columns) / sample.effective_n_samples)
-    return sample_of_rows(columns, dependence, filling, forecast=sample.forecast, weight_share=sample.weight_share)
+    return sample_of_rows(
+        columns,
+        dependence,
+        filling,
+        forecast=sample.forecast,
+        weight_share=sample.weight_share,
+        tail_test=sample.tail_test,
+    )
 
 
 def subset(sample: Sample, positions: np.ndarray) -> Sample:

@@ -7,10 +7,9 @@ and costs no more.
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import Decomposition
-from corr_pipeline.estimators.base import Array
+from corr_pipeline.estimators.base import TODAYS_TAIL_TEST, Array
 from corr_pipeline.estimators.universal.features import N_TAIL_FEATURES
-
-_LEADING = 3  # modes whose own randomness would hide the rows' scales
+from corr_pipeline.recipe import Tails
 
 
 def _scores(rows: Array, decomposition: Decomposition, count: int) -> Array:
@@ -23,7 +22,9 @@ def _scores(rows: Array, decomposition: Decomposition, count: int) -> Array:
     return scores
 
 
-def tail_features(rows: Array, decomposition: Decomposition, observed_share: Array | None = None) -> Array | None:
+def tail_features(
+    rows: Array, decomposition: Decomposition, observed_share: Array | None = None, test: Tails = TODAYS_TAIL_TEST
+) -> Array | None:
     """N x 4 features for standardised rows; none of them depends on the order of rows or columns.
 
     They are: the spread of the rows' scales beyond Gaussian; the kurtosis left once those scales are removed, which
@@ -32,20 +33,22 @@ def tail_features(rows: Array, decomposition: Decomposition, observed_share: Arr
     are smaller than observed ones, which is no sign of heavy tails. The result is None unless the rows' lengths vary
     clearly more than Gaussian rows' do.
     """
-    (n_samples, n_features), values = rows.shape, decomposition.eigenvalues
+    n_samples, n_features = rows.shape
+    values = decomposition.eigenvalues
     rank = decomposition.vectors.shape[1]
     if n_samples < 10 or rank < 2:
         return None
-    leading = min(_LEADING, rank - 1)
+    leading = min(test.leading_modes, rank - 1)
     capped = np.minimum(values, max(values[-leading - 1], 1e-3))
     norms = np.einsum("ij,ij->i", rows, rows) - _scores(rows, decomposition, leading) @ (values - capped)[-leading:]
-    total, dof = capped.sum(), n_samples - 1
+    total = capped.sum()
+    dof = n_samples - 1
     if observed_share is not None:
         norms /= 0.25 + 0.75 * observed_share  # filled cells still hold their common part
     norms *= n_samples / norms.sum()
     # Gaussian rows give the eigenvectors uniformly random time series, which fixes the variance of the norms.
     expected = 2 * max(capped @ capped / total**2 - 1 / dof, 1e-4) * dof / (dof + 2)
-    margin = 3.5 * np.sqrt((2 + 6 * expected) / n_samples)
+    margin = test.length_errors * np.sqrt((2 + 6 * expected) / n_samples)
     excess = (norms @ norms / n_samples - 1) / expected - 1 - margin
     if excess <= 0:
         return None
@@ -68,8 +71,8 @@ def tail_features(rows: Array, decomposition: Decomposition, observed_share: Arr
     return features.clip(-4, 4)
 
 
-def has_gaussian_kurtosis(rows: Array, eigenvalues: Array) -> bool:
-    """Whether the series' mean kurtosis is within four standard errors of a Gaussian's, for standardised rows.
+def has_gaussian_kurtosis(rows: Array, eigenvalues: Array, test: Tails) -> bool:
+    """Whether the series' mean kurtosis is within a few standard errors of a Gaussian's, for standardised rows.
 
     It is higher for skewed values and jumps, and lower for values that are bounded or have few levels.
     """
@@ -79,4 +82,4 @@ def has_gaussian_kurtosis(rows: Array, eigenvalues: Array) -> bool:
     # Two series' kurtoses correlate as r⁴. The mean of that is at most the mean r², which the eigenvalues give.
     mean_square = (eigenvalues @ eigenvalues / n_features - 1) / n_features
     error = np.sqrt(24 / n_samples * (1 / n_features + max(mean_square - 1 / n_samples, 0) ** 1.5))
-    return bool(abs(kurtosis - 3 * (n_samples - 1) / (n_samples + 1)) < 4 * error)
+    return bool(abs(kurtosis - 3 * (n_samples - 1) / (n_samples + 1)) < test.kurtosis_errors * error)

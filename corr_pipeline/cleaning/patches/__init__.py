@@ -5,49 +5,40 @@ matrix of their answers.
 """
 
 import sys
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
 
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from corr_pipeline.cleaning.factored import Factored
 from corr_pipeline.cleaning.forms import Matrix
-from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.patches.joining import Piece, join
 from corr_pipeline.cleaning.patches.layout import Patch, choose_patches
 from corr_pipeline.cleaning.patches.samples import PatchSample, patch_samples
+from corr_pipeline.cleaning.stages.base import Config, Fit, Stage
+from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators.base import Sample
 
-if TYPE_CHECKING:
-    from corr_pipeline.cleaning.recipe import Cleaning
 
-
-def _clean(begin: Callable[[Sample], "Cleaning"], patch: Patch, seen: PatchSample) -> tuple[Piece, list[str]]:
-    """Return a patch's piece, and the steps after the first estimate that shaped it."""
-    cleaning = begin(seen.sample)
-    before = len(cleaning.acted)
-    return Piece(patch, seen, cleaning.matrix.dense()), cleaning.acted[before:]
-
-
-def clean_in_patches(sample: Sample, cleaning: "Cleaning") -> Matrix:
-    # A worker may be on another machine, so it is sent nothing of the whole table.
-    choices = replace(cleaning.choices, prior=None)
-    begin = partial(type(cleaning), recipe=cleaning.recipe, choices=choices, notes=Notes())
-    patches, on_terminal = choose_patches(sample), sys.stderr is not None and sys.stderr.isatty()
-    tasks = (delayed(_clean)(begin, *each) for each in zip(patches, patch_samples(sample, patches), strict=True))
+def in_patches(stage: Stage, sample: Sample, first: Fit[Factored], config: Config) -> Fit[Matrix]:
+    """Run a stage, or several joined into one, on each patch of a wide sample, and join their matrices."""
+    patches = choose_patches(sample)
+    samples = patch_samples(sample, patches)
+    tasks = (delayed(_clean)(stage, patch, seen, config) for patch, seen in zip(patches, samples, strict=True))
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
     with threadpool_limits(1, "blas"):  # a patch is too small to gain from more, and the rounding would depend on them
-        done = Parallel(choices.n_jobs, prefer="threads", return_as="generator")(tasks)
+        done = Parallel(config.n_jobs, prefer="threads", return_as="generator")(tasks)
         done = tqdm(done, "Cleaning patches", len(patches), leave=False, disable=not on_terminal)
-        pieces, steps = zip(*done, strict=True)
-    counts = Counter(step for each in steps for step in each if step != "pairs")
-    cleaning.acted += ["patches", *counts]
-    if count := counts["plausibility"]:
-        cleaning.notes.add(
-            f"In {count} of {len(patches)} patches, a pass of the pair network claimed a relation that the rows "
-            "contradict, and was discarded."
-        )
-    return join(sample, cleaning.start.matrix, patches, pieces)
+        pieces, steps, notes = zip(*done, strict=True)
+    distinct_steps = dict.fromkeys(["pairs", "patches", *(step for each in steps for step in each)])
+    distinct_notes = dict.fromkeys(f"In a patch of the table: {note}" for each in notes for note in each)
+    return first.after(join(sample, first.matrix, patches, pieces), *distinct_steps).noting(*distinct_notes)
+
+
+def _clean(
+    stage: Stage, patch: Patch, seen: PatchSample, config: Config
+) -> tuple[Piece, tuple[str, ...], tuple[str, ...]]:
+    """Return a patch's piece, and the steps and notes that followed its first estimate."""
+    first = first_estimate(seen.sample, config.estimator)
+    fit = stage(seen.sample, first, config)
+    return Piece(patch, seen, fit.matrix.dense()), fit.steps[len(first.steps) :], fit.notes

@@ -1,5 +1,10 @@
 """A covariance matrix kept as a chain of regressions, which is Vecchia's approximation."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
 import numpy as np
 
 from corr_pipeline.cleaning.forms import ALL, Positions, columns, mirrored, strips
@@ -8,26 +13,39 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_matrix_size
 
 
+@dataclass(frozen=True)
 class Link:
     """x[block] = slopes x[neighbours] + root z, for m series, g earlier ones, and independent standard noise z."""
 
-    def __init__(self, patch: Patch, covariance: Array) -> None:
+    block: np.ndarray
+    neighbours: np.ndarray
+    series: np.ndarray  # the neighbours, and then the block
+    root: Array  # m x m, lower triangular
+    whitening: Array  # m x (g + m): it gives z from x[series]
+    slopes: Array  # m x g
+
+    @classmethod
+    def of(cls, patch: Patch, covariance: Array) -> Self:
         """Regress the block on the neighbours, given the covariance of the neighbours and then the block."""
-        self.block, self.neighbours, self.series = patch.block, patch.neighbours, patch.series
-        count, factor = len(patch.neighbours), np.linalg.cholesky(covariance)
-        self.root = factor[count:, count:].copy()  # m x m, lower triangular
-        self.whitening = np.linalg.inv(factor)[count:].copy()  # m x (g + m): it gives z from x[series]
-        self.slopes = -self.root @ self.whitening[:, :count]  # m x g
+        count = len(patch.neighbours)
+        factor = np.linalg.cholesky(covariance)
+        root = factor[count:, count:].copy()
+        whitening = np.linalg.inv(factor)[count:].copy()
+        return cls(patch.block, patch.neighbours, patch.series, root, whitening, -root @ whitening[:, :count])
 
 
+@dataclass(frozen=True)
 class Chain:
     """(I − A)⁻¹ D (I − A)⁻ᵀ, for the links' slopes A and the block diagonal covariance D of their noise.
 
     It is positive definite whatever the slopes. Its memory, and a product or a solution with it, are linear in N.
     """
 
-    def __init__(self, links: list[Link]) -> None:
-        self.links, self.n_features = links, sum(len(link.block) for link in links)
+    links: Sequence[Link]
+
+    @cached_property
+    def n_features(self) -> int:
+        return sum(len(link.block) for link in self.links)
 
     def times(self, b: Array) -> Array:
         x = np.array(b, dtype=float, order="C")

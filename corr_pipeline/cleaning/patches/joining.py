@@ -63,7 +63,7 @@ def _shares_of_start(sample: Sample, start: Factored, chain: Chain, loadings: Ar
 def join(sample: Sample, start: Factored, patches: Sequence[Patch], pieces: Sequence[Piece]) -> Updated:
     """Return the correlation matrix of the whole table, given its first estimate and a piece for each patch."""
     modes = leading_modes(sample)
-    chain = Chain([Link(patch, piece.residual) for patch, piece in zip(patches, pieces, strict=True)])
+    chain = Chain([Link.of(patch, piece.residual) for patch, piece in zip(patches, pieces, strict=True)])
     loadings: Array = np.empty(modes.shape)
     variances = np.empty(len(modes))
     for patch, piece in zip(patches, pieces, strict=True):
@@ -79,7 +79,7 @@ def join(sample: Sample, start: Factored, patches: Sequence[Patch], pieces: Sequ
         links = []
         for patch, piece in zip(patches, pieces, strict=True):
             kept = np.sqrt(1 - shares[patch.series])
-            links.append(Link(patch, piece.residual * np.outer(kept, kept) + np.diag((shares * own)[patch.series])))
+            links.append(Link.of(patch, piece.residual * np.outer(kept, kept) + np.diag((shares * own)[patch.series])))
         chain = Chain(links)
     scale = (chain.diagonal() + np.vecdot(loadings, loadings)) ** -0.5
     return Updated(chain, scale, loadings * scale[:, None], np.eye(loadings.shape[1]))

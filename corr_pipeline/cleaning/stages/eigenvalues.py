@@ -1,6 +1,6 @@
 """The first estimate: cleaned eigenvalues on the sample's own eigenvectors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,42 +8,16 @@ from corr_pipeline.cleaning.decomposition import Decomposition, n_zeros
 from corr_pipeline.cleaning.factored import FLOOR, Factored
 from corr_pipeline.cleaning.forms import scaled
 from corr_pipeline.cleaning.notes import Caution
+from corr_pipeline.cleaning.stages.base import Fit, SampleMatrix
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, Estimate, Estimator, Sample
 from corr_pipeline.rescaling import unit_diagonal
 
 
-@dataclass(frozen=True)
-class SampleMatrix:
-    """The matrix before cleaning. ``extra`` is each series' own variance beyond the decomposition, over its share."""
-
-    decomposition: Decomposition
-    extra: Array | float = 0.0
-
-    def sample_correlation(self) -> Factored:
-        return Factored.correlation(self.decomposition, self.decomposition.eigenvalues, self.extra)
-
-
-@dataclass(frozen=True)
-class Start:
-    """The estimate from which the later stages start.
-
-    Attributes:
-        before: the sample matrix.
-        estimate: the cleaned eigenvalues that go with its eigenvectors, and the spectrum.
-        matrix: the cleaned correlation matrix.
-        inflation: the N standard deviations of the cleaned covariance, over the sample's.
-    """
-
-    before: SampleMatrix
-    estimate: Estimate
-    matrix: Factored
-    inflation: Array | float = 1.0
-
-
 def clean_eigenvalues(sample: Sample, estimator: Estimator) -> Estimate:
     """Return the estimator's output, finite, positive, and equal across the null space, whose basis is arbitrary."""
-    estimate, notes = estimator(sample), list(sample.notes)
+    estimate = estimator(sample)
+    notes = list(sample.notes)
     if not np.isfinite(estimate.eigenvalues.sum() + estimate.spectrum.sum()):
         raise CorrPipelineError("The estimator's output is not finite for this data. Use another method or model.")
     eigenvalues = np.maximum(estimate.eigenvalues, sample.resolution)
@@ -53,7 +27,7 @@ def clean_eigenvalues(sample: Sample, estimator: Estimator) -> Estimate:
         text = (
             f"The estimate is singular in {n_floored} direction(s). Their eigenvalues were raised to {FLOOR:g} to keep "
             "the matrix definite, and its inverse is unreliable along them. Some series are combinations of others, "
-            "n_samples is overstated, or the method needs more observations than series."
+            "`n_samples` is overstated, or the method needs more observations than series."
         )
         notes.append(Caution(text, "Do not invert this matrix. Drop the redundant series, or use the default method."))
     estimate = replace(estimate, eigenvalues=np.maximum(eigenvalues, FLOOR), notes=(*notes, *estimate.notes))
@@ -61,37 +35,51 @@ def clean_eigenvalues(sample: Sample, estimator: Estimator) -> Estimate:
     return estimate.mapped(lambda array: share + (1 - share) * array) if share else estimate
 
 
-def first_estimate(sample: Sample, estimator: Estimator) -> Start:
+def first_estimate(sample: Sample, estimator: Estimator) -> Fit[Factored]:
     """Return V diag(ξ) V' for the sample's eigenvectors V and cleaned eigenvalues ξ, rescaled to a unit diagonal."""
     assert sample.vectors is not None
     values = sample.eigenvalues if sample.given_eigenvalues is None else sample.given_eigenvalues
-    before, estimate = SampleMatrix(Decomposition(values, sample.vectors)), clean_eigenvalues(sample, estimator)
-    start = Start(before, estimate, Factored.correlation(before.decomposition, estimate.eigenvalues))
+    before = SampleMatrix(Decomposition(values, sample.vectors))
+    estimate = clean_eigenvalues(sample, estimator)
+    matrix = Factored.correlation(before.decomposition, estimate.eigenvalues)
+    fit = Fit(before, estimate, matrix, steps=(*_observed_steps(sample), "eigenvalues"))
     if sample.forecast:  # its variances are as much an estimate as its correlations
-        start = replace(start, inflation=before.sample_correlation().scale / start.matrix.scale)
+        fit = replace(fit, inflation=before.sample_correlation().scale / matrix.scale)
     if sample.filling is None or (lacking := sample.filling.lacking) is None:
-        return start
+        return fit
     widening = max(sample.filling.shared, 1 / 25) ** -0.5
-    return (_with_variances if lacking.ndim == 1 else _with_covariance)(start, lacking, widening)
+    return (_with_variances if lacking.ndim == 1 else _with_covariance)(fit, lacking, widening)
 
 
-def _with_variances(start: Start, lacking: Array, widening: float) -> Start:
+def _observed_steps(sample: Sample) -> list[str]:
+    """Name what was found in the rows, and allowed for."""
+    found = {"memory": sample.dependence.inflation > 1, "gaps": sample.filling, "tails": not sample.gaussian}
+    return [name for name, is_found in found.items() if is_found]
+
+
+def _with_variances(fit: Fit[Factored], lacking: Array, widening: float) -> Fit[Factored]:
     """Add the N variances that filled gaps lack to both the sample and the cleaned matrix."""
-    decomposition, eigenvalues = start.before.decomposition, start.estimate.eigenvalues
+    decomposition = fit.before.decomposition
+    eigenvalues = fit.estimate.eigenvalues
     matrix = Factored.correlation(decomposition, eigenvalues, lacking)
-    estimate = replace(_moved(start.estimate, matrix.variances(), widening), eigenvalues=eigenvalues)
-    return Start(SampleMatrix(decomposition, lacking), estimate, matrix, start.inflation)
+    estimate = replace(_moved(fit.estimate, matrix.variances(), widening), eigenvalues=eigenvalues)
+    return replace(fit, before=SampleMatrix(decomposition, lacking), estimate=estimate, matrix=matrix)
 
 
-def _with_covariance(start: Start, lacking: Array, widening: float) -> Start:
+def _with_covariance(fit: Fit[Factored], lacking: Array, widening: float) -> Fit[Factored]:
     """The same for their N x N covariance, which gives both matrices new eigenvectors."""
-    sample = start.before.sample_correlation().dense() + lacking
-    cleaned = scaled(start.matrix.dense(), np.ones(len(lacking)) * start.inflation) + lacking
-    inflation, correlation = np.sqrt(np.diag(cleaned) / np.diag(sample)), unit_diagonal(cleaned)
+    sample = fit.before.sample_correlation().dense() + lacking
+    cleaned = scaled(fit.matrix.dense(), np.ones(len(lacking)) * fit.inflation) + lacking
+    correlation = unit_diagonal(cleaned)
     values, vectors = np.linalg.eigh(unit_diagonal(sample))
     decomposition = Decomposition(np.maximum(values, FLOOR), vectors)
-    estimate = _moved(start.estimate, np.maximum(decomposition.variances(correlation), FLOOR), widening)
-    return Start(SampleMatrix(decomposition), estimate, Factored.of_matrix(correlation), inflation)
+    return replace(
+        fit,
+        before=SampleMatrix(decomposition),
+        estimate=_moved(fit.estimate, np.maximum(decomposition.variances(correlation), FLOOR), widening),
+        matrix=Factored.of_matrix(correlation),
+        inflation=np.sqrt(np.diag(cleaned) / np.diag(sample)),
+    )
 
 
 def _moved(estimate: Estimate, eigenvalues: Array, widening: float) -> Estimate:

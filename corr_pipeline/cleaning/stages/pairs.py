@@ -3,76 +3,84 @@
 Two guards check what it does on input unlike its training, such as far more series.
 """
 
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.factored import FLOOR, Factored
 from corr_pipeline.cleaning.forms import Dense, Matrix
-from corr_pipeline.cleaning.stages.eigenvalues import Start
-from corr_pipeline.cleaning.stages.relations import around_relations, count_relations
+from corr_pipeline.cleaning.stages.base import Config, Fit
+from corr_pipeline.cleaning.stages.relations import count_relations, set_aside
 from corr_pipeline.estimators import pairs
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.estimators.pairs.problem import Problem, make_problem
-from corr_pipeline.limits import MAX_WHOLE_SERIES
 from corr_pipeline.rescaling import unit_diagonal
 
-if TYPE_CHECKING:
-    from corr_pipeline.cleaning.recipe import Cleaning
 
-
-def pair_problem(sample: Sample, start: Start) -> Problem:
+def pair_problem(sample: Sample, fit: Fit[Matrix]) -> Problem:
     """Return what the pair network is given, in use and in training alike."""
-    decomposition, values = start.before.decomposition, start.before.decomposition.eigenvalues
+    decomposition = fit.before.decomposition
+    values = decomposition.eigenvalues
     definite = np.maximum(np.abs(values), sample.resolution) if sample.resolution else values
-    matrix = Factored.correlation(decomposition, definite, start.before.extra).dense()
-    problem = make_problem(sample, matrix, start.matrix.dense())
+    matrix = Factored.correlation(decomposition, definite, fit.before.extra).dense()
+    problem = make_problem(sample, matrix, fit.matrix.dense())
     if problem.robust is problem.sample or sample.filling is None or (lacking := sample.filling.lacking) is None:
         return problem
     # The robust view is of the filled rows, and must get what they lack, as the sample matrix has.
     return problem._replace(robust=unit_diagonal(problem.robust + (np.diag(lacking) if lacking.ndim == 1 else lacking)))
 
 
-def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
+def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     """Run the pair network, and take all of its correction unless the recipe or the number of rows says otherwise."""
-    if cleaning.pair_weights is None:
-        return None
-    if sample.n_features > MAX_WHOLE_SERIES:
-        from corr_pipeline.cleaning.patches import clean_in_patches  # slow to import, and most tables are not wide
-
-        return clean_in_patches(sample, cleaning)
-    recipe, start = cleaning.recipe, cleaning.start
-    problem, eigenvalues = pair_problem(sample, start), start.estimate.eigenvalues
-    if count := count_relations(eigenvalues) * recipe.sets_relations_aside:
-        cleaning.acted.append("set aside")
-        cleaned = around_relations(partial(_corrected, cleaning), problem, eigenvalues, count)
+    if sample.n_features == 1:
+        return fit
+    guards = config.recipe.pairs
+    problem = pair_problem(sample, fit)
+    eigenvalues = fit.estimate.eigenvalues
+    n_relations = count_relations(eigenvalues) if guards.sets_relations_aside else 0
+    if n_relations:
+        aside = set_aside(problem, eigenvalues, n_relations)
+        corrected = _corrected(aside.problem, config)
+        cleaned = aside.restored(corrected.matrix)
     else:
-        cleaned = _corrected(cleaning, problem)
-    familiar = max(recipe.familiar_rows, recipe.familiar_rows_per_series * sample.n_features)
-    if (share := min(familiar / sample.effective_n_samples, recipe.largest_correction)) < 1:
+        corrected = _corrected(problem, config)
+        cleaned = corrected.matrix
+    familiar = max(guards.familiar_rows, guards.familiar_rows_per_series * sample.n_features)
+    if (share := min(familiar / sample.effective_n_samples, guards.largest_correction)) < 1:
         cleaned = share * cleaned + (1 - share) * problem.start
-    if _is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned))):
-        return Dense(cleaned)
-    return Factored.of_matrix(cleaned, sample.resolution)
+    is_definite = _is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned)))
+    matrix: Matrix = Dense(cleaned) if is_definite else Factored.of_matrix(cleaned, sample.resolution)
+    steps = ["pairs", "set aside"] if n_relations else ["pairs"]
+    return fit.after(matrix, *steps, *corrected.guards).noting(*corrected.notes)
 
 
-def _corrected(cleaning: "Cleaning", problem: Problem) -> Array:
+class _Corrected(NamedTuple):
+    """The network's answer, the names of the guards that changed it, and what to tell the user of them."""
+
+    matrix: Array
+    guards: list[str]
+    notes: list[str]
+
+
+def _corrected(problem: Problem, config: Config) -> _Corrected:
     """Return the last of the network's estimates before any that the sample contradicts."""
-    assert cleaning.pair_weights is not None
-    answer, recipe = problem.start, cleaning.recipe
-    for done, corrected in enumerate(pairs.estimates(problem, cleaning.pair_weights)):
-        if not _is_plausible(corrected, problem, recipe.plausible_margin):
-            cleaning.acted.append("plausibility")
-            cleaning.notes.add(
+    assert config.weights is not None
+    answer = problem.start
+    guards = []
+    notes = []
+    for done, corrected in enumerate(pairs.estimates(problem, config.weights)):
+        if not _is_plausible(corrected, problem, config.recipe.pairs.plausible_margin):
+            guards.append("plausibility")
+            notes.append(
                 f"The pair network's pass {done + 1} claimed a relation that the rows contradict, and was "
                 f"discarded. The result is that of {f'pass {done}' if done else 'cleaning the eigenvalues'}."
             )
             break
         answer = corrected
-    if (held := _with_top_mode_held(answer, problem, recipe.top_mode_drift)) is not answer:
-        cleaning.acted.append("top mode")
-    return unit_diagonal(held)
+    held = _with_top_mode_held(answer, problem, config.recipe.pairs.top_mode_drift)
+    if held is not answer:
+        guards.append("top mode")
+    return _Corrected(unit_diagonal(held), guards, notes)
 
 
 def _is_definite(matrix: Array) -> bool:

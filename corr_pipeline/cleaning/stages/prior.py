@@ -12,20 +12,19 @@ A prior that earns a share also tells the shape of the noise. So a part of the r
 eigenvalues after whitening them by P, which shrinks towards P whatever does not stand out from it.
 """
 
+import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.forms import Dense, Matrix
 from corr_pipeline.cleaning.observe.sample import derived, root
+from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
+from corr_pipeline.errors import Caution
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.rescaling import unit_diagonal
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaning.recipe import Cleaning
 
 _MOST_SERIES = 1000  # on which the shares are learnt, since each try costs N³
 _MOST_PRIOR, _MOST_SAMPLE = 0.99, 0.9  # of the whole and of the rest: both matrices may be singular
@@ -34,42 +33,40 @@ _MOST_WHITENED, _WHITENED_PER_PRIOR = 0.45, 5  # the share of the whitened estim
 _WIDEST = 3  # mean variance of the whitened rows, beyond which the prior is too nearly singular to whiten by
 
 
-def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
-    if cleaning.prior is None or len(cleaning.prior.positions) < 2:
-        return None
-    (prior, covered), step = cleaning.prior, -(-len(cleaning.prior.positions) // _MOST_SERIES)
+def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
+    if config.prior is None or len(config.prior.positions) < 2:
+        return fit
+    prior, covered = config.prior
+    step = math.ceil(len(covered) / _MOST_SERIES)
     rows = HeldOut.of(sample, covered)
-    seen = cleaning.start.before.sample_correlation().dense(covered) if sample.filling else rows.rows.T @ rows.rows
-    parts = np.array([matrix.dense(covered), prior, seen])
+    seen = fit.before.sample_correlation().dense(covered) if sample.filling else rows.rows.T @ rows.rows
+    parts = np.array([fit.matrix.dense(covered), prior, seen])
     rows = replace(rows, rows=rows.rows[:, ::step])
     if rows.are_part_of(0.999 * prior[::step, ::step] + 0.001 * parts[0, ::step, ::step]):
-        cleaning.notes.warn(
-            "The prior was not used: it is closer to the sample than chance allows, as if made from the same rows.",
-            "Give a prior that was estimated from other rows.",
-        )
-        return None
+        text = "The prior was not used: it is closer to the sample than chance allows, as if made from the same rows."
+        return fit.noting(Caution(text, "Give a prior that was estimated from other rows."))
     shares = rows.best_shares(parts[:, ::step, ::step])
-    cleaning.prior_share = float(shares[1])
-    cleaning.notes.add(
-        f"The prior makes up {shares[1]:.0%} of the estimate, the share that best predicts left-out rows."
-    )
-    mixed, share = np.tensordot(shares, parts, 1), min(_WHITENED_PER_PRIOR * shares[1], _MOST_WHITENED)
-    if share and not sample.filling and (whitened := _towards(prior, covered, cleaning)) is not None:
+    prior_share = float(shares[1])
+    mixed = np.tensordot(shares, parts, 1)
+    share = min(_WHITENED_PER_PRIOR * prior_share, _MOST_WHITENED)
+    if share and not sample.filling and (whitened := _towards(prior, covered, sample, config)) is not None:
         # That estimate holds some of the prior already, so the prior gives way to it more than the others do.
-        mixed += share * ((whitened + whitened.T) / 2 - mixed + shares[1] / 2 * (parts[0] - prior))
-    return Dense(unit_diagonal(_extended(mixed, covered, matrix)))
+        mixed += share * ((whitened + whitened.T) / 2 - mixed + prior_share / 2 * (parts[0] - prior))
+    fit = fit.after(Dense(unit_diagonal(_extended(mixed, covered, fit.matrix))), "prior")
+    note = f"The prior makes up {prior_share:.0%} of the estimate, the share that best predicts left-out rows."
+    return replace(fit, prior_share=prior_share).noting(note)
 
 
-def _towards(prior: Array, covered: np.ndarray, cleaning: "Cleaning") -> Array | None:
+def _towards(prior: Array, covered: np.ndarray, sample: Sample, config: Config) -> Array | None:
     """Return P^½ C P^½, for the cleaned covariance C of the rows times P^−½, or None if P does not suit them."""
     values, vectors = np.linalg.eigh(prior)
     halves = np.sqrt(np.maximum(values, 1e-12))
-    white = root(cleaning.sample, covered) @ (vectors / halves) @ vectors.T
+    white = root(sample, covered) @ (vectors / halves) @ vectors.T
     lengths = np.linalg.norm(white, axis=0)
     if np.mean(lengths**2) > _WIDEST or not lengths.all():
         return None
     colouring = (vectors * halves) @ vectors.T * lengths
-    cleaned = first_estimate(derived(cleaning.sample, white), cleaning.choices.estimator).matrix
+    cleaned = first_estimate(derived(sample, white), config.estimator).matrix
     return colouring @ cleaned.times(colouring.T)
 
 

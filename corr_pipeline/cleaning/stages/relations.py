@@ -8,19 +8,16 @@ A relation shows as an eigenvalue far below all the others, and the rows measure
   The stage ``run`` takes the estimate back towards the relations as far as the rows demand.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from corr_pipeline.cleaning.factored import FLOOR, Factored
+from corr_pipeline.cleaning.factored import FLOOR
 from corr_pipeline.cleaning.forms import Dense, Matrix
+from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.estimators.pairs.problem import Problem
 from corr_pipeline.rescaling import unit_diagonal
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaning.recipe import Cleaning
 
 _TINY, _NOISE, _ROUNDS = 1e-3, 5e-3, 20
 # How far below the next eigenvalue a few relations must lie, and many: smooth curves have wide gaps of their own.
@@ -39,17 +36,30 @@ def count_relations(eigenvalues: Array) -> int:
     return int(counts[(below < _TINY) & (eigenvalues[1:] > gaps * below)].max(initial=0))
 
 
-def around_relations(solve: Callable[[Problem], Array], problem: Problem, eigenvalues: Array, count: int) -> Array:
-    """``solve(problem)``, with the relations of the first ``count`` cleaned ``eigenvalues`` set aside meanwhile."""
+class SetAside(NamedTuple):
+    """A ``problem`` with noise along N x k ``relations``, which raised the series' deviations by ``scale``."""
+
+    problem: Problem
+    relations: Array
+    variances: Array
+    scale: Array
+
+    def restored(self, answer: Array) -> Array:
+        """Put the relations back into an answer to the problem."""
+        return _restored(answer * np.outer(self.scale, self.scale), self.relations, self.variances)
+
+
+def set_aside(problem: Problem, eigenvalues: Array, count: int) -> SetAside:
+    """Hide the relations of the first ``count`` cleaned ``eigenvalues`` from the pair network."""
     relations = np.linalg.eigh(problem.sample)[1][:, :count]
     along = relations @ relations.T
-    across, noise = np.eye(len(along)) - along, min(eigenvalues[count] / 20, _NOISE) * along
+    across = np.eye(len(along)) - along
+    noise = min(eigenvalues[count] / 20, _NOISE) * along
     sample = unit_diagonal(problem.sample + noise)
     robust = sample if problem.robust is problem.sample else unit_diagonal(problem.robust + noise)
     start = unit_diagonal(across @ problem.start @ across + noise)
-    scale = np.sqrt(1 + np.diag(noise))
-    answer = solve(problem._replace(sample=sample, start=start, robust=robust)) * np.outer(scale, scale)
-    return _restored(answer, relations, eigenvalues[:count])
+    noisy = problem._replace(sample=sample, start=start, robust=robust)
+    return SetAside(noisy, relations, eigenvalues[:count], np.sqrt(1 + np.diag(noise)))
 
 
 def _restored(matrix: Array, relations: Array, variances: Array) -> Array:
@@ -67,23 +77,25 @@ def _restored(matrix: Array, relations: Array, variances: Array) -> Array:
     return matrix
 
 
-def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
-    decomposition, n_samples = cleaning.start.before.decomposition, sample.n_samples_per_pair
+def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
+    decomposition = fit.before.decomposition
+    n_samples = sample.n_samples_per_pair
     spare = n_samples - sample.n_features
-    whole = cleaning.pair_weights is not None and isinstance(matrix, Dense | Factored)  # or else each patch had this
-    if not whole or sample.forecast or decomposition.n_implicit or spare < _SPARE_ROWS:
-        return None
+    if decomposition.n_implicit or spare < _SPARE_ROWS:
+        return fit
     values = np.maximum(decomposition.eigenvalues[: sample.n_features // 3 + 1], FLOOR)
     count = np.flatnonzero(values[1:] > _CLEAR_GAP * values[:-1]).max(initial=-1) + 1
     weights = np.abs(decomposition.vectors[:, :count])
     many = np.count_nonzero(weights > 0.01 * weights.max(axis=0), axis=0) >= _MANY
     trusted = many | (values[:count] > _EXACT) if sample.gaussian else many & (count <= _MOST_IF_ODD)
     if not (chosen := np.flatnonzero(trusted)).size:
-        return None
+        return fit
     # A regression on N series fits T rows better than it will fit new ones, by (1 − N / T)².
-    relations, variances = decomposition.vectors[:, chosen], values[chosen] * (n_samples / spare) ** 2
-    excess = np.mean(np.sum(relations * matrix.times(relations), axis=0) / variances) - 1
+    relations = decomposition.vectors[:, chosen]
+    variances = values[chosen] * (n_samples / spare) ** 2
+    excess = np.mean(np.sum(relations * fit.matrix.times(relations), axis=0) / variances) - 1
     if excess <= (allowed := _STANDARD_ERRORS * np.sqrt(2 / spare)):
-        return None
-    entries, share = matrix.dense(), allowed / excess
-    return Dense(share * entries + (1 - share) * _restored(entries, relations, variances))
+        return fit
+    entries = fit.matrix.dense()
+    share = allowed / excess
+    return fit.after(Dense(share * entries + (1 - share) * _restored(entries, relations, variances)), "relations")

@@ -8,16 +8,11 @@ rows, and all series get some. An exact relation among a few heavy-tailed series
 shift their scales. An index beside its members has no such sign, and keeps its relation.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from corr_pipeline.cleaning.factored import Factored
-from corr_pipeline.cleaning.forms import Dense, Matrix, unit_columns
+from corr_pipeline.cleaning.forms import Matrix, unit_columns
+from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.estimators.base import Array, Sample
-
-if TYPE_CHECKING:
-    from corr_pipeline.cleaning.recipe import Cleaning
 
 _FEWEST_ROWS = 12
 _CARRYING = 0.3  # the kurtosis, over T, at which a column is one row's work
@@ -51,14 +46,17 @@ def _are_among_few(matrix: Matrix, series: np.ndarray, n_features: int) -> np.nd
     return np.count_nonzero(slopes > 0.01 * slopes.max(axis=0), axis=0) < _FEW
 
 
-def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
-    """Each patch of a wide table has had this stage. Where the eigenvectors are kept, Gaussian rows go without."""
-    rows, serial = sample.observations, sample.dependence.order == "serial"
-    if not isinstance(matrix, Dense | Factored) or rows is None or sample.forecast or len(rows) < _FEWEST_ROWS:
-        return None
-    if cleaning.pair_weights is None and sample.gaussian and not serial:
-        return None
-    largest, sizes = cleaning.recipe.unseen_variance / len(rows), np.einsum("ij,ij->i", rows, rows)
+def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
+    """Where the eigenvectors are kept, independent Gaussian rows go without this stage."""
+    rows = sample.observations
+    serial = sample.dependence.order == "serial"
+    if rows is None or len(rows) < _FEWEST_ROWS:
+        return fit
+    if "pairs" not in fit.steps and sample.gaussian and not serial:
+        return fit
+    matrix = fit.matrix
+    largest = config.recipe.trust.unseen_variance / len(rows)
+    sizes = np.einsum("ij,ij->i", rows, rows)
     precisions = matrix.inverse_diagonal()
     jumps = _carried(matrix.solve(rows.T).T, sizes) * np.minimum(largest, _FURTHEST / precisions)
     signs = np.maximum(_carried(rows, sizes), _repeats(rows, serial))
@@ -67,4 +65,4 @@ def run(sample: Sample, matrix: Matrix, cleaning: "Cleaning") -> Matrix | None:
         few = exact[_are_among_few(matrix, exact, len(own))]
         own[few] = np.maximum(own[few], largest / 16)
     own = np.maximum(own - _ENOUGH / precisions, 0)
-    return matrix.with_own(own) if own.any() else None
+    return fit.after(matrix.with_own(own), "trust") if own.any() else fit

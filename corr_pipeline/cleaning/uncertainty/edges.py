@@ -10,7 +10,7 @@ bounds the q value on both sides, loosely on a narrow table and tightly on a wid
 import numpy as np
 import scipy
 
-from corr_pipeline.cleaning.result import CleanedMatrix
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, all_pairs
 from corr_pipeline.errors import CorrPipelineError, check_number
@@ -48,10 +48,11 @@ def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> Arra
     return np.hstack(found)
 
 
-def find_links(result: CleanedMatrix, fdr: float, partial: bool) -> dict[str, np.ndarray]:
+def find_links(estimation: Estimation, fdr: float, partial: bool) -> dict[str, np.ndarray]:
     """Return the columns of the list of links, surest first. Its series are positions among the kept ones."""
     check_number("fdr is a share from 1e-06 to 0.5", fdr, 1e-6, 0.5)
-    uncertainty, n = Uncertainty(result, bool(partial)), len(result.kept)
+    uncertainty = Uncertainty(estimation, bool(partial))
+    n = len(estimation.series.kept)
     n_pairs = n * (n - 1) // 2
     first, second, p_values, estimate, low, high, doubt = _candidates(uncertainty, n, n_pairs)
     ranks = np.arange(1, len(first) + 1)

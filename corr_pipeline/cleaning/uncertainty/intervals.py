@@ -1,13 +1,11 @@
 """Intervals on the correlations of a result: the network's, or Fisher's where there is no network."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.result import CleanedMatrix
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.uncertainty.features import Features
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, all_pairs, fisher_z
 from corr_pipeline.errors import CorrPipelineError, check_number
@@ -28,9 +26,16 @@ class Judged(NamedTuple):
     doubt: Array
 
 
-def features_of(cleaning: Cleaning, partial: bool) -> Features:
-    view = View(cleaning.sample, cleaning.matrix, partial)
-    return Features(view, cleaning.pair_weights is not None, cleaning.prior_share)
+def features_of(estimation: Estimation, partial: bool) -> Features:
+    if estimation.horizon is not None:
+        raise CorrPipelineError("Intervals and links need a matrix that does not change, and a forecast has none.")
+    if estimation.sample is None:
+        raise CorrPipelineError(
+            "Intervals and links need the rows, which this result left behind when it was pickled, or saved with "
+            "`include_rows=False`. Clean again, and keep the result with its save method."
+        )
+    fit = estimation.fit
+    return Features(View(estimation.sample, fit.matrix, partial), "pairs" in fit.steps, fit.prior_share)
 
 
 class Uncertainty:
@@ -42,27 +47,22 @@ class Uncertainty:
         tensors: the network's, if there is one.
     """
 
-    def __init__(self, result: CleanedMatrix, partial: bool) -> None:
-        """Refuse a result that has lost its sample. Add a note to one that must do without the network."""
-        if not isinstance(cleaning := result._cleaned, Cleaning) or cleaning.sample.forecast:
-            raise CorrPipelineError(
-                "Intervals and links need the sample of a matrix that does not change. A forecast has none, and a "
-                "result that was pickled or deep-copied has left its rows behind. Ask before pickling, or clean again."
-            )
-        self.features, sample, weights = features_of(cleaning, partial), cleaning.sample, cleaning.choices.model
-        self.tested, self.tensors = self.features.view, None
-        if weights is not None and weights.has_network(network.NAME):
-            self.tensors = weights.network(network.NAME)
+    def __init__(self, estimation: Estimation, partial: bool) -> None:
+        self.features = features_of(estimation, partial)
+        self.tested = self.features.view
+        self.tensors = estimation.interval_network
+        if self.tensors is not None:
             return
-        cause = f"{'This model' if weights else f'Method {result.method!r}'} has no network for intervals"
-        if partial and (sample.n_samples_per_pair < sample.n_features + 3 or result.sample_eigenvalues[0] < 1e-10):
+        sample = self.tested.sample
+        before = estimation.first.before
+        is_singular = before.decomposition.eigenvalues[0] < 1e-10
+        if partial and (sample.n_samples_per_pair < sample.n_features + 3 or is_singular):
+            whose = "This model" if estimation.method == "dae" else f"Method {estimation.method!r}"
             raise CorrPipelineError(
-                f"{cause}, and the classical ones on partial correlations need a sample matrix that can be inverted, "
-                "with more independent rows than series. Use the default method and model."
+                f"{whose} has no network for intervals, and the classical ones on partial correlations need a sample "
+                "matrix that can be inverted, with more independent rows than series. Use the default method and model."
             )
-        note = f"{cause}, so intervals and links are the classical ones: Fisher's z around the sample's correlations."
-        result.notes.extend({note} - {*result.notes})
-        self.tested = View(sample, result._sample(), partial)
+        self.tested = View(sample, before.sample_correlation(), partial)
 
     def judge(self, first: np.ndarray, second: np.ndarray, level: float) -> Judged:
         """Judge P pairs of different series, which lie in a few rows ``first``."""
@@ -89,16 +89,16 @@ def _fisher(pairs: Pairs, level: float) -> Array:
     return np.tanh(fisher_z(pairs.unshrunk) + np.stack([-extent, extent]))
 
 
-def intervals(result: CleanedMatrix, level: float, partial: bool) -> Iterable[Array]:
+def intervals(estimation: Estimation, level: float, partial: bool) -> tuple[Array, Array]:
     """Return the N x N lower and upper ends."""
     least, *_, most = network.LEVELS
     check_number(f"level is a share from {least} to {most}", level, least, most)
-    check_matrix_size(n := len(result.kept))
-    uncertainty, low, high = Uncertainty(result, bool(partial)), np.eye(n), np.eye(n)
+    check_matrix_size(n := len(estimation.series.kept))
+    uncertainty = Uncertainty(estimation, bool(partial))
+    low = np.eye(n)
+    high = np.eye(n)
     for first, second in all_pairs(n):
         judged = uncertainty.judge(first, second, level)
         low[first, second] = low[second, first] = judged.low
         high[first, second] = high[second, first] = judged.high
-    # The user's matrix is computed in another order, and must lie inside to the last bit.
-    estimate = np.asarray(result.partial_correlation if partial else result.correlation)
-    return np.minimum(low, estimate, out=low).clip(min=-1), np.maximum(high, estimate, out=high).clip(max=1)
+    return low, high

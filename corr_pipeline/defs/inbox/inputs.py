@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 from statistics import mode
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from corr_pipeline.api import clean, clean_matrix, clean_matrix_quietly, clean_quietly, usable_panel
-from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaned import Cleaned, with_notes
 from corr_pipeline.cleaning.inputs.matrix import check_matrix
 from corr_pipeline.cleaning.notes import Caution, Notes
 from corr_pipeline.defs.settings import Options, inbox_options
@@ -111,8 +111,7 @@ class File:
             cleaned = self._clean_matrix(weights, notes)
         else:
             cleaned = clean_quietly(loaded.table, model=weights, **_for_clean(self.item.options, loaded))
-        _ = cleaned.stages  # the later stages run on first use, and may add notes
-        cleaned = replace(cleaned, notes=list(dict.fromkeys([*notes, *cleaned.notes])))
+        cleaned = with_notes(cleaned, [*notes, *cleaned.notes])
         return Result(cleaned, cleaning_page(cleaned, self.item.name))
 
     def _clean_matrix(self, weights: Weights | None, notes: list[str]) -> Cleaned:
@@ -160,10 +159,10 @@ class Cohort:
             groups.notes.extend(Caution(f"{name}: {note}", note.remedy) for note in Notes(each.notes).warnings)
         groups.notes.extend(remarks)
         cleaned = {
-            name: replace(each, notes=[f"{loaded[name].summary}.", *loaded[name].notes, *each.notes])
+            name: with_notes(each, [f"{loaded[name].summary}.", *loaded[name].notes, *each.notes])
             for name, each in groups.items()
         }
-        common = replace(groups.common, notes=groups.notes)
+        common = with_notes(groups.common, groups.notes)
         return Result(common, groups_page(groups, self.item.name), cleaned, self.left_out | groups.dropped)
 
 

@@ -17,10 +17,7 @@ from corr_pipeline.estimators.universal import refinement
 from corr_pipeline.estimators.universal.features import Inputs, describe
 from corr_pipeline.estimators.universal.network import Architecture, forward
 from corr_pipeline.estimators.weights import Weights
-
-_UNSEEN = 0.85  # the share taken of that estimate, since one outlier can raise it
-_HEDGE = 0.3  # the share of QIS. Chosen on simulated validation samples: it costs about 3% of the mean loss.
-_SMALL, _LARGE = 12, 20  # series or rows, whichever are fewer
+from corr_pipeline.recipe import Hedge
 
 
 @lru_cache(maxsize=8)
@@ -65,16 +62,16 @@ def _unseen_variance(sample: Sample) -> float:
         return 0.0  # with less rank than that, each row lies in the span of the others
     values = sample.eigenvalues[-vectors.shape[1] :]
     precisions = np.square(rows @ vectors) @ values**-2.0
-    return _UNSEEN * float(np.sum(1 / precisions[precisions > 0])) / (n_features - len(values) + 1)
+    return float(np.sum(1 / precisions[precisions > 0])) / (n_features - len(values) + 1)
 
 
-def _hedged(sample: Sample, found: Estimate) -> Estimate:
+def _hedged(sample: Sample, found: Estimate, hedge: Hedge) -> Estimate:
     """Mix in quadratic-inverse shrinkage (QIS), which assumes nothing about the population, if the problem is small.
 
     A few eigenvalues say little about what kind of population they came from. The networks then rely on what was common
     in their training, which wins on average and can lose badly on an unusual one.
     """
-    share = float(np.interp(min(sample.n_features, sample.n_samples), [_SMALL, _LARGE], [_HEDGE, 0]))
+    share = float(np.interp(min(sample.n_features, sample.n_samples), [hedge.small, hedge.large], [hedge.share, 0]))
     if not share or sample.forecast:  # QIS estimates the past
         return found
     return replace(found, eigenvalues=(1 - share) * found.eigenvalues + share * qis.estimate(sample).eigenvalues)
@@ -85,11 +82,12 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
         return Estimate(*np.ones((4, 1)))
     if not weights.has_network("refinement"):
         return _from_eigenvalues(sample, weights)[1]
-    least = 0.0 if sample.forecast else _unseen_variance(sample)
+    hedge = weights.recipe.hedge
+    least = 0.0 if sample.forecast else hedge.null_space * _unseen_variance(sample)
     if refinement.is_needed(sample):
         outputs = refinement.forward(NUMPY, *load_network(weights, "refinement"), refinement_inputs(sample, weights))
-        found = _hedged(sample, Estimate.from_logs(*outputs))
+        found = _hedged(sample, Estimate.from_logs(*outputs), hedge)
         least = max(least, _resolution(sample, found.eigenvalues))
     else:
-        found = _hedged(sample, _from_eigenvalues(sample, weights)[1])
+        found = _hedged(sample, _from_eigenvalues(sample, weights)[1], hedge)
     return replace(found, eigenvalues=np.maximum(found.eigenvalues, least))

@@ -17,6 +17,7 @@ from corr_pipeline.cleaning.observe.memory import find_memory
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.experiment.reference.config import Tuning
+from corr_pipeline.recipe import Memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Table:
         if self.dates is not None:
             return True
         filled = np.nan_to_num(self.values - np.nanmean(self.values, axis=0))
-        return find_memory(standardise(filled)[0]).order == "serial"
+        return find_memory(standardise(filled)[0], Memory()).order == "serial"
 
     @cached_property
     def checksum(self) -> str:

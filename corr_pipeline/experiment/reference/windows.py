@@ -91,7 +91,7 @@ class Splits:
     def walk(self, split: str, most: int, n_features: int | None = None) -> list[Window]:
         """Return up to ``most`` windows, spread over a split, each scored on rows of its own that follow it."""
         rng, n_features = np.random.default_rng(0), n_features or self.n_features
-        places = list(self._places(split))
+        places = list(self.places(split))
         repeats = int(np.clip(min(self.reference.n_features // n_features, most // len(places)), 1, _MOST_SUBSETS))
         windows = []
         for part, first, group in places[:: math.ceil(len(places) / most)] * repeats:
@@ -102,7 +102,7 @@ class Splits:
             raise self._too_gappy(split)
         return windows
 
-    def _places(self, split: str) -> Iterator[tuple[Part, int, int]]:
+    def places(self, split: str) -> Iterator[tuple[Part, int, int]]:
         """Yield each window's part, first row and group. Split by time, a group is a period as long as a window."""
         needed, group = self.window + max(self.horizon // 4, SHORTEST_WINDOW), 0
         for part in self.parts[split]:
@@ -144,7 +144,7 @@ def split_reference(reference: Reference, n_features: int, window: int | None, f
         window = max(min(_YEAR if forecast else max(2 * n_features, 40), fits), SHORTEST_WINDOW)
     usable = {split: [part for part in parts[split] if part.n_rows >= window + SHORTEST_WINDOW] for split in SPLITS}
     splits = Splits(reference, by, usable, n_features, window, forecast)
-    groups = {split: len({group for *_, group in splits._places(split)}) for split in SPLITS}
+    groups = {split: len({group for *_, group in splits.places(split)}) for split in SPLITS}
     if groups["test"] < _LEAST_GROUPS or not all(groups.values()):
         raise CorrPipelineError(
             f"The reference data is too short for windows of {window} rows. Split by {by}, its {reference.n_rows:,} "

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from corr_pipeline.api import clean_matrix_quietly, clean_quietly
-from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.uncertainty.intervals import features_of
+from corr_pipeline.api import estimate_matrix, estimate_table
+from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.uncertainty.intervals import features_of, intervals
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, fisher_z
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
@@ -85,7 +84,7 @@ def _prior(rng: Generator, truth: Array) -> Array:
     return roughen(rng, related, n + log_uniform(rng, 30, 5000))
 
 
-def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Cleaned, Array]:
+def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Estimation, Array]:
     """Return the result of cleaning one simulated table or its matrix, and the true correlation of the kept series."""
     keep, size, form = rng.random() < 0.15, rng.random(), rng.random()
     n = int(log_uniform(rng, *((2, 12) if size < 0.12 else (10, 70) if size < 0.95 - 0.4 * keep else (70, 250))))
@@ -105,23 +104,22 @@ def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Cleaned, Array]:
         options["prior"] = _prior(rng, truth)
     with suppress(CorrPipelineError):  # such as for a table of rare events in which nothing happened
         if form > 0.75 and process in ("gaussian", "discrete", "groups") and len(truth) > 1:
-            cleaned = clean_matrix_quietly(np.corrcoef(values.T), len(values), **options)
+            cleaned = estimate_matrix(np.corrcoef(values.T), len(values), **options)
         else:
-            cleaned = clean_quietly(values, mend_prices=False, **options)
-        if len(cleaned.kept) > 1:
-            return cleaned, truth[np.ix_(cleaned.kept, cleaned.kept)]
+            cleaned = estimate_table(values, mend_prices=False, **options)
+        if len(cleaned.series.kept) > 1:
+            return cleaned, truth[np.ix_(cleaned.series.kept, cleaned.series.kept)]
     return draw_cleaned(rng, weights)
 
 
-def examples(rng: Generator, cleaned: Cleaned, truth: Array) -> Iterator[Array]:
+def examples(rng: Generator, cleaned: Estimation, truth: Array) -> Iterator[Array]:
     """Yield a P x (F + 2) array for each kind: features, the error in standard errors, and 1 where there is no link.
 
     Pairs are chosen by what was seen, never by their truth, so the errors keep their law given the features.
     """
-    assert isinstance(cleaned._cleaned, Cleaning)
     first, second = np.triu_indices(len(truth), 1)
     for partial, true in enumerate([truth, partials(truth)]):
-        features = features_of(cleaned._cleaned, bool(partial))
+        features = features_of(cleaned, bool(partial))
         every = Pairs(features.view, first, second)
         ranked = np.argsort(-np.abs(every.estimate + every.unshrunk))
         ranks = len(first) ** rng.random(_STRONG_PAIRS) - 1  # the strongest come several times
@@ -148,6 +146,6 @@ def coverage(weights: Weights, n_tables: int = 60, seed: int = 0) -> pd.DataFram
         upper = np.triu_indices(len(truth), 1)
         for partial, true in enumerate([truth, partials(truth)]):
             for row, level in enumerate(LEVELS):
-                low, high = cleaned.interval(level, partial=bool(partial))
+                low, high = intervals(cleaned, level, bool(partial))
                 shares[row, partial] += np.mean(((low <= true) & (true <= high))[upper]) / n_tables
     return pd.DataFrame(shares, index=pd.Index(LEVELS, name="stated"), columns=list(KINDS))

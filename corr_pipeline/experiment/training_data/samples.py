@@ -14,11 +14,11 @@ from corr_pipeline.cleaning.matrices import sample_of_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.rows import find_dependence, observe
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.recipe import Recipe
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Sample
 from corr_pipeline.finance.forecast.forecast import observe_returns
 from corr_pipeline.finance.forecast.preparation import history
+from corr_pipeline.recipe import Recipe
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation import incomplete
 from corr_pipeline.simulation.draws import Odds, log_uniform, pick

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.inputs.checks import constant_series, looks_like_prices
+from corr_pipeline.cleaning.inputs.checks import constant_series
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.finance.prices.cash import fixed_rates
 from corr_pipeline.finance.prices.faults import Stage, check
 from corr_pipeline.finance.prices.history import History
 from corr_pipeline.finance.prices.recognition import unit_of_returns
@@ -112,7 +113,7 @@ def walk(returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray) -> tu
     windows = [_choose(market, start, order, settings) for start in range(settings.window, n_rows, settings.hold)]
     means = zip(_LEFT_OUT, np.mean([step.left_out for step in windows], axis=0), strict=True)
     notes += [f"Assets left out per window {reason.format(mean)}" for reason, mean in means if mean]
-    if looks_like_prices(market.given):
+    if _looks_like_prices(market.given):
         notes.append("The data looks like prices, which makes these figures meaningless. Pass returns.")
     usable = [step for step in windows if len(step.assets) >= 2]
     if not usable:
@@ -153,7 +154,7 @@ def _choose(market: Market, start: int, order: np.ndarray, settings: WalkSetting
     past = market.past(start, settings.window)
     listed, covered = is_listed_and_covered(market.given[start - settings.window : start])
     traded = np.logical_and(*is_listed_and_covered(past))
-    traded &= ~constant_series(past, np.fmin.reduce(past), np.fmax.reduce(past))
+    traded &= ~constant_series(past, np.fmin.reduce(past), np.fmax.reduce(past)) & ~fixed_rates(past)
     eligible = listed & covered & traded
     # Twins would make most methods singular, the reference among them.
     distinct: dict[bytes, int] = {}
@@ -162,3 +163,13 @@ def _choose(market: Market, start: int, order: np.ndarray, settings: WalkSetting
     drawn = np.fromiter(distinct.values(), np.intp)[: settings.max_assets]
     left_out = (listed & ~covered).sum(), (listed & covered & ~traded).sum(), eligible.sum() - len(distinct)
     return Window(start, np.sort(drawn), np.argsort(drawn), left_out)
+
+
+def _looks_like_prices(values: Array) -> bool:
+    """Tell whether most series are positive and wander, so that one row is much like the next."""
+    votes = []
+    for column in values.T[:: max(values.shape[1] // 25, 1)]:
+        seen = column[np.isfinite(column)]
+        if len(seen) >= 8 and np.ptp(seen) > 0:
+            votes.append(seen.min() > 0 and np.var(np.diff(seen)) < 0.7 * np.var(seen))
+    return bool(votes) and 2 * sum(votes) > len(votes)

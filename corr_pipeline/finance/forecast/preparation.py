@@ -1,7 +1,7 @@
 """Preparing daily returns so that their covariance speaks of the coming month rather than of the window's average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,24 +10,9 @@ from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.rows import Prepared
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.spacing import spacing
+from corr_pipeline.recipe import Preparation
 
 _TRADING_DAYS = 252
-
-
-@dataclass(frozen=True)
-class Preparation:
-    """The few constants of the preparation, for daily rows. They were chosen on real panels: see docs/markets.md."""
-
-    half_life: float = 100.0  # of a row's weight, in rows
-    half_life_per_series: float = 0.5  # the half-life is at least this many rows for each series
-    damping: float = 0.35  # each day is divided by this power of its size, the root mean square over all series
-    clip: float = 3.0  # in a series' own deviations, on a day of that size
-    volatility_half_life: float = 15.0  # of the fast estimate of each variance
-    volatility_share: float = 0.35  # of that fast estimate in the forecast, against the slow one
-    recent_share: float = 0.2  # of the rows' weight, which decays at that short half-life instead of the long one
-
-    def half_life_for(self, n_features: int) -> float:
-        return max(self.half_life, self.half_life_per_series * n_features)
 
 
 DAILY = Preparation()
@@ -54,7 +39,7 @@ def preparation_for(
         notes.add(
             f"The rows are {found.name}, and the forecast was built for daily ones. It gives the covariance of one "
             f"such row, with a half-life of {chosen.half_life_for(n_features):.0f} rows. "
-            "half_life (--half-life) sets that."
+            "`half_life` sets that."
         )
     return chosen
 

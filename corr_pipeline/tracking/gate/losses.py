@@ -33,7 +33,12 @@ def with_pair_network(weights: Weights) -> Weights:
     for name, architecture in shipped.info["architectures"].items():
         if name not in _UNIVERSAL_NETWORKS:
             weights = weights.with_network(name, architecture, shipped.network(name))
-    return replace(weights, kind="matrix")
+    # The model keeps the constants of its own networks, and takes those that go with the networks that it is lent.
+    own = weights.recipe
+    recipe = replace(shipped.recipe, hedge=own.hedge, preparation=own.preparation)
+    if weights.has_network("refinement"):  # which reads the memory and the tails as it was trained to
+        recipe = replace(recipe, memory=own.memory, tails=own.tails)
+    return replace(weights.with_recipe(recipe), kind="matrix")
 
 
 def eigenvalue_losses(methods: Methods, samples: Iterable, measure: str) -> tuple[dict[str, Array], np.ndarray]:

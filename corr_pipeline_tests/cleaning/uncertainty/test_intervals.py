@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import corr_pipeline as cp
+from corr_pipeline.api import estimate_table
 from corr_pipeline.cleaning.forms import Dense
 from corr_pipeline.cleaning.uncertainty import pairs as strips
 from corr_pipeline.rescaling import unit_diagonal
@@ -85,7 +86,7 @@ def test_strips_and_the_order_of_series_change_nothing(monkeypatch):
 
 def test_the_unshrunk_partial_correlation_is_that_of_two_regressions():
     rows, population = market(30, 7)
-    sample, rows = cp.clean(rows)._cleaned.sample, stats.zscore(rows)
+    sample, rows = estimate_table(rows).sample, stats.zscore(rows)
     residuals = rows[:, :2] - rows[:, 2:] @ np.linalg.solve(population[2:, 2:], population[2:, :2])
     pair = strips.Pairs(strips.View(sample, Dense(population), partial=True), np.array([0]), np.array([1]))
     assert pair.unshrunk == pytest.approx(np.corrcoef(residuals.T)[0, 1])
@@ -95,14 +96,11 @@ def test_the_unshrunk_partial_correlation_is_that_of_two_regressions():
     "options",
     [{"method": "qis"}, {"model": RELEASED / "universal.safetensors"}, {"model": RELEASED / "second.safetensors"}],
 )
-def test_without_a_network_the_interval_is_fishers_with_a_note(options):
+def test_without_a_network_the_interval_is_fishers(options):
     rows = market(80, 5)[0]
     result = cp.clean_matrix(np.corrcoef(rows.T), 80, **options)
-    assert not any("classical" in note for note in result.notes)
     low, high = result.interval(0.95)
     assert (low[0, 1], high[0, 1]) == pytest.approx(tuple(stats.pearsonr(*rows.T[:2]).confidence_interval()))
-    result.edges()
-    assert sum("classical" in note for note in result.notes) == 1
 
 
 def test_refusals_name_their_cause():

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from corr_pipeline.cleaning.groups.cohort import Cohort
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.groups.cohort import Cohort
 
 _LARGEST = 1 - 1e-9  # correlation, whose z is still finite
 

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from corr_pipeline.cleaning.groups.group import Group
-from corr_pipeline.cleaning.groups.neighbours import MOST_SERIES, Neighbours
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.inputs.checks import Columns
 from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
+from corr_pipeline.cleaning.labels import flat_names
 from corr_pipeline.cleaning.matrices import clean_checked_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.cleaning.result import CleanedMatrix
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.groups.group import Group
+from corr_pipeline.groups.neighbours import MOST_SERIES, Neighbours
 from corr_pipeline.limits import check_matrix_size
 from corr_pipeline.phrases import listed, quoted
 from corr_pipeline.rescaling import unit_diagonal
@@ -107,19 +108,19 @@ class Cohort:
         step = -(-len(self.names) // MOST_SERIES)
         return self.placed(group, group.correlation, np.nan)[::step, ::step]
 
-    def common(self) -> CleanedMatrix:
+    def common(self) -> Estimation:
         """Return the cleaned mean of the groups, with the geometric mean of their standard deviations."""
         logs, notes = np.zeros(len(self.names)), Notes()
         for group in self._pool:
             logs[self.positions(group)] += np.log(group.scale)
         scale = np.exp(logs / np.maximum(self._has.sum(axis=0), 1))
         result = self._cleaned(self._weights, self._total, self.choices, scale)
-        if len(result.kept) < len(self.names):
-            lost = listed(self.names.difference(result._names, sort=False))
+        if len(result.series.kept) < len(self.names):
+            lost = listed(self.names.difference(flat_names(result.series), sort=False))
             notes.warn(f"The common matrix lacks series that too few groups have: {lost}.")
-        return replace(result, notes=notes.lines)
+        return replace(result, notes=tuple(notes.lines))
 
-    def prior_for(self, group: Group) -> CleanedMatrix | None:
+    def prior_for(self, group: Group) -> Estimation | None:
         """Return the cleaned mean of all groups but this one and any copy of it, or None if no group is left."""
         others = np.array([not _is_same(each, group) for each in self._pool])
         if not others.any():
@@ -131,7 +132,7 @@ class Cohort:
         total = even * self._total + self._sum(change)
         return self._cleaned(even * self._weights * others + shares, total, choices, np.ones(len(self.names)))
 
-    def _cleaned(self, weights: Array, total: Any, choices: Choices, scale: Array) -> CleanedMatrix:
+    def _cleaned(self, weights: Array, total: Any, choices: Choices, scale: Array) -> Estimation:
         """Clean a weighted sum of the groups' matrices. Each pair is a mean over the groups that have it."""
         dof, effective = np.array([(each.n_samples - 1, each.effective_n_samples - 1) for each in self._pool]).T
         rows, noises = 1 + int(dof @ (weights > 0)), weights**2 / np.maximum(effective, 1)

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from corr_pipeline.cleaning.inputs.checks import Columns
-from corr_pipeline.cleaning.recipe import Cleaning
-from corr_pipeline.cleaning.result import CleanedMatrix
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.estimators.base import Array, Sample
 
 
@@ -24,15 +22,15 @@ class Group:
         pairwise: with gaps, each pair's correlation on the rows that it shares, and their effective number.
     """
 
-    def __init__(self, result: CleanedMatrix) -> None:
+    def __init__(self, estimation: Estimation) -> None:
         """Read a fresh result of observations. The variances are Σ (xy − r (x² + y²) / 2)² over the rows."""
-        assert isinstance(result._cleaned, Cleaning)
-        sample, r = result._cleaned.sample, result._sample().dense()
-        assert sample.vectors is not None
-        self.columns = Columns(result.labels, result.kept, result.dropped)
+        sample = estimation.sample
+        assert sample is not None and sample.vectors is not None
+        r = estimation.first.before.sample_correlation().dense()
+        self.columns = estimation.series
         self.names = [str(label) for label in self.columns.names]
-        self.correlation, self.scale, self.pairwise = r, result.scale, _pairwise(sample)
-        self.n_samples, self.effective_n_samples = result.n_samples, sample.n_samples_per_pair
+        self.correlation, self.scale, self.pairwise = r, estimation.scale, _pairwise(sample)
+        self.n_samples, self.effective_n_samples = estimation.n_samples, sample.n_samples_per_pair
         rows = sample.independent_rows / np.linalg.norm(sample.independent_rows, axis=0)
         squares, top = rows**2, sample.vectors[:, -1]
         both, cubes, fourth = squares.T @ squares, (squares * rows).T @ rows, np.sum(squares**2, axis=0)

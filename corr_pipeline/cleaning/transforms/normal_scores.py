@@ -1,0 +1,39 @@
+"""The correlation of the series' normal scores, which depends on their ranks alone."""
+
+import numpy as np
+
+from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.inputs.checks import Panel
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.observations import estimate_panel, observe_panel
+from corr_pipeline.cleaning.observe.rows import Observed
+from corr_pipeline.cleaning.options import Choices
+from corr_pipeline.cleaning.stages.base import Config
+from corr_pipeline.cleaning.transforms.ranks import normal_scores
+from corr_pipeline.estimators.base import Array
+
+
+def clean_normal_scores(panel: Panel, choices: Choices, config: Config, notes: Notes) -> Estimation:
+    observed = observe_scores(panel, normal_scores(panel.values, row_weights(panel)), choices, config, notes)
+    notes.add("These are the correlations of the series' normal scores, which depend on their ranks alone.")
+    return estimate_panel(panel, observed, config, notes)
+
+
+def row_weights(panel: Panel) -> Array:
+    return np.ones(len(panel.values)) if panel.weights is None else panel.weights
+
+
+def observe_scores(panel: Panel, scores: Array, choices: Choices, config: Config, notes: Notes) -> Observed:
+    """Observe T x N scores in the place of a panel's values, whose own means and standard deviations are kept."""
+    observed = observe_panel(panel, scores, choices, config, notes)
+    weights = row_weights(panel)
+    location, spread = _moments(panel.values, weights)
+    _, spread_of_scores = _moments(scores, weights)
+    return Observed(observed.sample, location, observed.scale * spread / spread_of_scores)
+
+
+def _moments(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the weighted means and standard deviations of T x N values with gaps."""
+    total = weights @ ~np.isnan(values)
+    mean = weights @ np.nan_to_num(values) / total
+    return mean, np.sqrt(weights @ np.nan_to_num(values - mean) ** 2 / total)
