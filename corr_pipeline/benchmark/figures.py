@@ -35,6 +35,7 @@ def _against_truth(benchmark: Benchmark, loss: str) -> Figure:
     ax.axvline(1, color=colour("qis"), label=LABELS["qis"])
     ax.set(xlabel=f"{MATRIX_LOSSES[loss]} over QIS's", ylabel="Family")
     ax.set_xscale("log", base=2)
+    ax.set_xlim(left=min(ax.get_xlim()[0], 0.48))  # so that the scale has a tick besides 1
     ax.xaxis.set(major_formatter=lambda value, _: number(value), minor_formatter=NullFormatter())
     ax.grid(axis="y", color="#e3e6ea")
     shared_legend(figure, 3)

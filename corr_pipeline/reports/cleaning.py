@@ -94,6 +94,7 @@ def cleaning_page(
         findings=[changes.what_was_corrected(cleaned), *moved.sentences(), *changes.how_much_is_known(cleaned)],
         held_out=held_out if isinstance(held_out, HeldOut) else None,
         order=order,
+        most_compared=MOST_COMPARED,
         partial=partial,
         level=level,
         fdr=fdr,

@@ -135,7 +135,7 @@ def circle(labels: list[str], strength: Array) -> Figure:
 
     # A layout engine cannot place text that turns with the circle, so leave a margin as wide as the longest name.
     figure.set_layout_engine("none")
-    longest = max(text.get_window_extent().size.max() for text in ax.texts)
+    longest = max(max(text.get_window_extent().size) for text in ax.texts)
     margin = min(longest / figure.bbox.width + 0.02, 0.34)
     ax.set_position((margin, margin, 1 - 2 * margin, 1 - 2 * margin))
     handles = [Line2D([], [], color=shade, label=sign) for sign, shade in _LINK_COLOURS.items()]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.errors import CorrPipelineError
@@ -11,7 +12,6 @@ from corr_pipeline.reports.changes import Changes
 from corr_pipeline.reports.page import Cell, Grid, decimal, percent
 from corr_pipeline.reports.series import MOST_COMPARED, series_keys, series_names
 
-_MOST_WITH_INTERVALS = 700  # series, whose intervals take a few seconds
 _LEVEL_OF_EDGES = 0.9
 _MOST_DRAWN = 40  # series around the circle
 _MOST_LISTED = 1000  # links
@@ -34,7 +34,7 @@ class Intervals:
         return None if ends is None else ends[:, pairs[:, 0], pairs[:, 1]].T
 
     def _compute(self, partial: bool) -> np.ndarray | None:
-        if len(self.cleaned.kept) > _MOST_WITH_INTERVALS:
+        if len(self.cleaned.kept) > MOST_COMPARED:
             return None
         try:
             return np.array(self.cleaned.interval(self.level, partial=partial))
@@ -97,8 +97,8 @@ def links(cleaned: Cleaned, intervals: Intervals, fdr: float, *, partial: bool) 
         return f"None was found when at most {percent(fdr)} of those listed may be false. More rows may show some."
 
     edges = edges.sort_values("estimate", key=np.abs, ascending=False, kind="stable")
-    position = {key: place for place, key in enumerate(series_keys(cleaned, np.arange(n_features)))}
-    pairs = np.array([[position[key] for key in edges[end]] for end in ("first", "second")]).T
+    keys = pd.Index(series_keys(cleaned, np.arange(n_features)), tupleize_cols=False)
+    pairs = np.column_stack([keys.get_indexer(pd.Index(edges[end])) for end in ("first", "second")])
 
     listed = edges[:_MOST_LISTED]
     rows = [

@@ -1,4 +1,4 @@
-"""Some of a result's series, by their positions among the kept ones. Nothing here builds an N x N array."""
+"""Some of a result's series, by their positions among the kept ones. No N x N array is built for a large N."""
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def series_names(cleaned: Cleaned, positions: np.ndarray) -> list[str]:
 
 def cleaned_block(cleaned: Cleaned, positions: np.ndarray) -> Array:
     """Return the cleaned correlations among some series."""
+    if len(cleaned.kept) <= MOST_COMPARED:  # which also serves labels that cannot be asked for, such as NaN or True
+        return np.asarray(cleaned.correlation)[np.ix_(positions, positions)]
     return np.asarray(cleaned.correlation_of(series_keys(cleaned, positions)))
 
 

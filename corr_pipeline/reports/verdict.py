@@ -41,8 +41,8 @@ def _measured(cleaned: Cleaned, gain: Gain) -> Verdict:
         )
     if gain.outcome == "level":
         return Verdict(
-            "Cleaning did not help measurably: the raw sample did about as well.",
-            f"{test} Neither was clearly better, so you may use either.",
+            "Cleaning did not help measurably: it was not clearly better than the raw sample.",
+            f"{test} The difference was small, or could be chance, so you may use either.",
         )
     if cleaned.n_samples <= len(cleaned.kept):
         return Verdict(

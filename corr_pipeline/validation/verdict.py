@@ -118,7 +118,7 @@ def _losses(rows: Array, splits: list[Split], options: dict[str, Any]) -> Array:
         log_determinant = np.linalg.slogdet(matrix)[1]
         for run in split.scored:
             distances, corrections = marginal_terms(rows[run], precision)
-            n_values = max(np.count_nonzero(~np.isnan(rows[run])), 1)
+            n_values = max(int(np.count_nonzero(~np.isnan(rows[run]))), 1)
             losses.append(np.sum(distances + corrections + log_determinant) / (2 * n_values))
     return np.array(losses)
 

@@ -29,7 +29,7 @@ def test_a_table_a_page_and_json_tell_the_same(capsys):
     for text in (out, page):
         assert any(f"[{leverage['low']:+.{n}f}, {leverage['high']:+.{n}f}]" in text for n in range(2, 9))
         assert "Sample has no figures: singular in 14 of 14 windows." in text
-    assert page.count("<img") == 2
+    assert page.count("<figure") == 2
     assert document["format_version"] == 1
 
 

@@ -198,3 +198,14 @@ def test_a_small_factor_keeps_its_series_among_many():
 )
 def test_numbers_have_no_exponent(value, text):
     assert number(value) == text
+
+
+@pytest.mark.parametrize(
+    "labels", [[True, False, "x"], [1.5, np.nan, 2], pd.MultiIndex.from_product([["a"], [1, 2, 3]])]
+)
+def test_links_are_named_whatever_the_labels(labels):
+    rows = np.random.default_rng(0).standard_normal((80, 3))
+    rows[:, 1] += 3 * rows[:, 0]
+    table = pd.DataFrame(rows, columns=labels)
+    links = html.unescape(cleaning_page(cp.clean(table), "a.csv").split("<h2>Direct links")[1])
+    assert "{} and {}</th>".format(*table.columns.tolist()) in links

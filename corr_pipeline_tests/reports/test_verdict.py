@@ -36,7 +36,11 @@ def test_the_rows_that_are_said_to_be_enough_match_the_sample_against_the_truth(
 
 @pytest.mark.parametrize(
     ("n_samples", "n_features", "said"),
-    [(60, 30, "the raw sample needed at least 6.0 times as many rows"), (25, 30, "too few rows"), (2000, 3, "as well")],
+    [
+        (60, 30, "the raw sample needed at least 6.0 times as many rows"),
+        (25, 30, "too few rows"),
+        (2000, 3, "not help measurably"),
+    ],
 )
 def test_the_verdict_follows_the_tables_shape(n_samples, n_features, said):
     rows = draw(equally_correlated(n_features, 0.2), n_samples, np.random.default_rng(0))
