@@ -1,6 +1,6 @@
 """Backtest the network against its peers on panels of daily returns, and print a Markdown table for each.
 
-    python benchmarks/markets.py PANEL...
+    python benchmarks/markets.py PANEL... [--only-turnover]
 
 Needs the development dependencies, for skfolio.
 """
@@ -15,14 +15,20 @@ from skfolio.moments import DenoiseCovariance
 from tqdm import tqdm
 
 from corr_pipeline.api import resolve_model
+from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.finance.backtest.bias import PORTFOLIOS
 from corr_pipeline.finance.backtest.walk import backtest
+from corr_pipeline.finance.rolling import clean_rolling
 from corr_pipeline.tables import load
 
 SETTINGS = [(100, 250), (180, 200), (250, 125)]  # assets and window: q of 0.4, 0.9 and 2
 METHODS = ["sample", "linear", "rie", "clip", "qis", "qis-forecast", "dae", "dae-forecast"]
 SKFOLIO = "skfolio DenoiseCovariance"
 NETWORK_ALONE = "Forecast over QIS with its preparation"
+TURNOVER_ASSETS = 100
+TURNOVER_WINDOW = 250
+TURNOVER_STRETCHES = 4
+TURNOVER_DAYS = 10  # in each stretch
 
 
 def skfolio_covariance(returns: np.ndarray) -> np.ndarray:
@@ -41,6 +47,29 @@ def volatilities(table: pd.DataFrame, reference: str) -> dict[str, str]:
     return cells
 
 
+def daily_turnover(returns: pd.DataFrame, weights: Weights | None, seed: int) -> dict[str, str]:
+    """How much of the forecast's minimum-variance portfolio changes from one day to the next.
+
+    Unlike the backtest, this keeps the assets that are suspended or newly listed, as a daily job would.
+    """
+    rng = np.random.default_rng(seed)
+    length = TURNOVER_WINDOW + TURNOVER_DAYS
+    turnovers = []
+    positions = []
+    for start in np.linspace(0, len(returns) - length, TURNOVER_STRETCHES).astype(int):
+        assets = rng.permutation(returns.shape[1])[:TURNOVER_ASSETS]
+        forecasts = clean_rolling(
+            returns.iloc[start : start + length, assets], TURNOVER_WINDOW, forecast=True, model=weights
+        )
+        with warnings.catch_warnings(action="ignore"):  # of the panel's faults
+            held = pd.DataFrame([cleaned.solve(pd.Series(1.0, cleaned.labels)) for _, cleaned in forecasts])
+        held = held.div(held.sum(axis=1), axis=0).fillna(0)
+        turnovers += held.diff().abs().sum(axis=1).tolist()[1:]
+        positions.append(held.abs().max(axis=None))
+    figures = {"Median day": np.median(turnovers), "Worst day": max(turnovers), "Largest position": max(positions)}
+    return {heading: f"{figure:.2f}" for heading, figure in figures.items()}
+
+
 def markdown(table: pd.DataFrame, corner: str = "Method") -> str:
     rows = [[corner, *table.columns], ["---", *["---:"] * table.shape[1]], *table.itertuples(name=None)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
@@ -53,16 +82,22 @@ def main() -> None:
     parser.add_argument("--hold", type=int, default=21)
     parser.add_argument("--long-only", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only-turnover", action="store_true", help="skip the backtests")
     args = parser.parse_args()
 
     weights, _ = resolve_model(args.model, None)
+    panels = {path.stem: load(path, kind="returns").table for path in args.panels}
+    turnover = pd.DataFrame({name: daily_turnover(returns, weights, args.seed) for name, returns in panels.items()})
+    print(f"### A day's turnover of the forecast\n\n{markdown(turnover.T, 'Panel')}\n", flush=True)
+    if args.only_turnover:
+        return
+
     print("Annualised volatility in percent. Brackets: 95% interval of the difference from QIS, bold if it omits 0.")
     print("In each table's last row the difference is from QIS with the same preparation.")
     ratios = []
-    for path in args.panels:
-        returns = load(path, kind="returns").table
+    for panel, returns in panels.items():
         columns = {}
-        for n_assets, window in tqdm(SETTINGS, desc=path.stem, leave=False, disable=None):
+        for n_assets, window in tqdm(SETTINGS, desc=panel, leave=False, disable=None):
             result = backtest(
                 returns,
                 window=window,
@@ -82,7 +117,7 @@ def main() -> None:
             values["volatility"] /= values.volatility["qis"]
             values = values.join(result.bias.pivot(index="method", columns="portfolio", values="value"))
             ratios.append(values.rename(index=result.labels))
-        print(f"\n### {path.stem}\n\n{markdown(pd.DataFrame(columns))}", flush=True)
+        print(f"\n### {panel}\n\n{markdown(pd.DataFrame(columns))}", flush=True)
 
     # A method that is singular in any setting has no mean: the others' would be over harder cases.
     means = sum(ratios) / len(ratios)

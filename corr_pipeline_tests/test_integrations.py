@@ -31,6 +31,11 @@ def test_skfolio(recipes):
     assert recipes["portfolio"].returns.std() < recipes["test"].mean(axis=1).std()
 
 
+def test_skfolio_online_with_gaps(recipes):
+    assert len(recipes["quarters"]) >= 2
+    assert np.isfinite(recipes["quarters"].returns).all()
+
+
 def test_pyportfolioopt(recipes):
     weights = pd.Series(recipes["weights"])
     assert list(weights.index) == list(recipes["train"].columns)

@@ -33,9 +33,9 @@ def annualised_covariance(returns: Any, *, rows_per_year: float | None = None, *
     if rows_per_year is None:
         frequency = spacing(usable_panel(returns, Notes(), forecast=bool(options.get("forecast"))).index)
         if frequency is None:
-            raise CorrPipelineError("The rows have no dates. Give rows_per_year, such as 252 for trading days.")
+            raise CorrPipelineError("The rows have no dates. Give `rows_per_year`, such as 252 for trading days.")
         rows_per_year = frequency.rows_per_year
-    check_number("rows_per_year must be a positive number", rows_per_year, 1e-300)
+    check_number("`rows_per_year` must be a positive number", rows_per_year, 1e-300)
     cleaned = clean_quietly(returns, **options)
     warn_of(cleaned.notes)
     return cleaned.covariance * rows_per_year

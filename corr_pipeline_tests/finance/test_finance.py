@@ -64,7 +64,7 @@ def test_rolling_estimates_warn_once_and_keep_their_notes():
         (lambda r: cp.to_returns(r[:1]), "at least 2 rows"),
         (lambda r: cp.to_returns(r.abs().assign(B="n/a")), "Column 'B'"),
         (lambda r: cp.to_returns(r.abs().set_axis(r.index.where(r.A > -0.01))), "every row's date"),
-        (lambda r: cp.annualised_covariance(r.to_numpy()), "Give rows_per_year"),
+        (lambda r: cp.annualised_covariance(r.to_numpy()), "Give `rows_per_year`"),
         (lambda r: cp.annualised_covariance(r, rows_per_year=0), "positive number"),
         (lambda r: cp.annualised_covariance(r, forcast=True), "no option 'forcast'"),
         (lambda r: cp.clean_rolling(r, 2), "`window` counts rows"),

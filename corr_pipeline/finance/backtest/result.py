@@ -35,6 +35,13 @@ class Backtest:
         options: the options that were passed on to ``clean``.
         book_returns, book_predicted: the same as ``returns`` and ``predicted`` for the user's book, if one was given.
             Its returns are one Series, before costs.
+
+    Examples:
+        >>> import numpy as np
+        >>> import corr_pipeline as cp
+        >>> returns = np.random.default_rng(0).normal(0, 0.01, (100, 5))
+        >>> list(cp.backtest(returns, window=60, methods=["linear"]).table)
+        ['method', 'measure', 'value', 'difference', 'low', 'high', 'verdict']
     """
 
     settings: WalkSettings
@@ -66,7 +73,8 @@ class Backtest:
     @cached_property
     def bias(self) -> pd.DataFrame:
         """The bias of predicted risk by ``method`` and ``portfolio``, with ``value``, ``low``, ``high``."""
-        totals, rows = bootstrap.totals(self.sums, self.settings.seed), []
+        totals = bootstrap.totals(self.sums, self.settings.seed)
+        rows = []
         for method, (kind, measure) in itertools.product(totals, self.portfolios.items()):
             values = measure.value(totals[method])
             rows.append((method, kind, values[0], *bootstrap.interval(values[1:], len(self.n_assets))))
@@ -78,18 +86,19 @@ class Backtest:
         return self.against(REFERENCE)
 
     def against(self, reference: str) -> pd.DataFrame:
-        """Return the table, with differences from another of the methods."""
-        return self._compare(reference)
+        """Return the table, with differences from another of the methods.
 
-    def _compare(self, reference: str, as_loss: str = "") -> pd.DataFrame:
-        """A verdict follows the interval of the difference in loss. The measure ``as_loss`` gives that as its value."""
-        totals, n_periods, rows = bootstrap.totals(self.sums, self.settings.seed), len(self.n_assets), []
+        A verdict follows the interval of the difference in loss, which for a ratio is its distance from one.
+        """
+        totals = bootstrap.totals(self.sums, self.settings.seed)
+        n_periods = len(self.n_assets)
+        rows = []
         for method, (name, measure) in itertools.product(totals, self.measures.items()):
             values = np.array([measure.value(totals[method]), measure.value(totals[reference])])
             if method == reference:
                 values[1] = np.nan
             losses = measure.loss(values)
-            ours, theirs = losses if name == as_loss else values
+            ours, theirs = values
             low, high = bootstrap.interval((ours - theirs)[1:], n_periods)
             least, most = bootstrap.interval((losses[0] - losses[1])[1:], n_periods)
             if np.isnan(totals[method]["rows"][0]):

@@ -19,7 +19,7 @@ from corr_pipeline.limits import check_matrix_size, check_shape
 MIN_WINDOW = 10
 RECENT_ROWS = 5  # an asset with no return in so many rows has left
 _LEFT_OUT = (
-    "for gaps: {:.3g}. A lower --min-coverage admits more.",
+    "for gaps: {:.3g}. A lower `min_coverage` admits more.",
     "as stale (constant, halted or filled in): {:.3g}.",
     "as copies of another: {:.3g}.",
 )
@@ -40,11 +40,11 @@ class WalkSettings:
     def __post_init__(self) -> None:
         for name, least in {"window": MIN_WINDOW, "hold": 1, "max_assets": 2, "seed": 0}.items():
             if (value := getattr(self, name)) is not None or name != "max_assets":
-                rule = f"--{name.replace('_', '-')} must be a whole number from {least}"
+                rule = f"`{name}` must be a whole number from {least}"
                 check_number(rule, value, least, whole=True)
                 object.__setattr__(self, name, int(value))  # JSON takes no NumPy integers
-        check_number("--min-coverage must be from 0.5 to 1", self.min_coverage, 0.5, 1)
-        check_number("--cost must be zero or more, such as 0.001 for ten basis points", self.cost, 0)
+        check_number("`min_coverage` must be from 0.5 to 1", self.min_coverage, 0.5, 1)
+        check_number("`cost` must be zero or more, such as 0.001 for ten basis points", self.cost, 0)
         object.__setattr__(self, "cost", float(self.cost))
         object.__setattr__(self, "long_only", bool(self.long_only))
 
@@ -105,7 +105,7 @@ def walk(returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray) -> tu
     if n_rows < settings.window + 2:
         raise CorrPipelineError(
             f"A window of {settings.window:,} rows needs at least {settings.window + 2:,}, and the data has "
-            f"{n_rows:,} with returns. Give a shorter --window."
+            f"{n_rows:,} with returns. Give a shorter `window`."
         )
     # The order is random, and each column's place comes from its label, so that later listings move no other.
     draws = [hashlib.sha256(f"{settings.seed}:{label}".encode()).hexdigest() for label in panel.columns]

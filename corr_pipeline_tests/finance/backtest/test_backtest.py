@@ -109,7 +109,7 @@ def test_holidays_are_not_days_without_risk():
 
 def test_scattered_gaps_name_the_option_that_admits_them():
     returns = panel(90, 6).mask(np.add.outer(np.arange(90), np.arange(6)) % 20 == 0)
-    with pytest.raises(CorrPipelineError, match="--min-coverage"):
+    with pytest.raises(CorrPipelineError, match="`min_coverage`"):
         backtest(returns, window=60, hold=15)
     result = backtest(returns, window=60, hold=15, min_coverage=0.9)
     assert result.n_assets.tolist() == [6, 6]
@@ -172,11 +172,11 @@ def test_few_periods_give_figures_and_no_intervals():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (None, {"window": 3}, "--window must be"),
-        (None, {"hold": 0}, "--hold must be"),
-        (None, {"max_assets": 1}, "--max-assets must be"),
-        (None, {"min_coverage": 90}, "--min-coverage must be"),
-        (None, {"window": 49}, "shorter --window"),
+        (None, {"window": 3}, "`window` must be"),
+        (None, {"hold": 0}, "`hold` must be"),
+        (None, {"max_assets": 1}, "`max_assets` must be"),
+        (None, {"min_coverage": 90}, "`min_coverage` must be"),
+        (None, {"window": 49}, "shorter `window`"),
         (None, {"methods": ["quest"]}, "Unknown method 'quest'"),
         (None, {"extra": {"qis": np.cov}}, "'qis' is taken"),
         (lambda frame: frame[["A0"]], {}, "two usable assets"),

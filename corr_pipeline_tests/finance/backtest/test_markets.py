@@ -108,8 +108,8 @@ def test_a_bankruptcy_is_lost():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"cost": -1}, "--cost must be"),
-        ({"cost": np.nan}, "--cost must be"),
+        ({"cost": -1}, "`cost` must be"),
+        ({"cost": np.nan}, "`cost` must be"),
         ({"options": {"nonsense": 1}}, "no option 'nonsense'"),
         ({"options": {"forecast": True}}, "sets `forecast` itself"),
         ({"model": "absent.safetensors"}, "no weights file"),
