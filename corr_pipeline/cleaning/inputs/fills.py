@@ -9,6 +9,7 @@ _HUGE = 9e18  # just below the end of a 64-bit integer. Climate models write 1e2
 _APART = 1e9  # a fill value is this many times as large as any real value of its series
 _LEAST_REPEATS = 5
 _SPIKE = 4  # a mean or median that filled gaps comes this many times as often as any other value
+_LEAST_LEVELS = 25  # a series with fewer may have a spike of its own, as years of school have at twelve
 _SCREENED = 48  # series, spread evenly, that must show a filled gap before all are searched
 
 
@@ -57,7 +58,7 @@ def _spike(series: Array) -> float | None:
         return float(distinct[fractions[0]])
     *_, runner_up, commonest = np.argsort(counts)
     is_inner = 0 < commonest < len(distinct) - 1
-    is_graded = len(distinct) >= 10
+    is_graded = len(distinct) >= _LEAST_LEVELS
     if is_inner and is_graded and counts[commonest] >= max(_LEAST_REPEATS, _SPIKE * counts[runner_up]):
         return float(distinct[commonest])
     return None
