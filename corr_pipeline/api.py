@@ -15,10 +15,10 @@ from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.inputs.arrays import as_n_samples
 from corr_pipeline.cleaning.inputs.checks import Panel
 from corr_pipeline.cleaning.inputs.matrix import check_matrix, check_spectra
-from corr_pipeline.cleaning.matrices import clean_checked_matrix, clean_spectra
+from corr_pipeline.cleaning.matrices import clean_spectra
 from corr_pipeline.cleaning.notes import Notes, cautions, with_remedy
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.composition import clean_input, completed, read_input
+from corr_pipeline.composition import clean_given_matrix, clean_input, read_input
 from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.estimators.weights import Weights, load_weights
 from corr_pipeline.spectrum import CleanedSpectrum
@@ -75,9 +75,10 @@ def estimate_table(
     """Return what is behind the result of ``clean``. Its warnings are among its notes, each as a ``Caution``."""
     notes = Notes()
     choices = Choices(**options)
-    if model is not None:  # a registry chooses by the number of series that are kept
-        any_model = replace(choices, eigenvectors="auto")
-        n_kept = len(read_input(data, confounds, sample_weight, any_model, Notes()).panel.unit)
+    if isinstance(model, Weights):
+        choices = replace(choices, weights=model)
+    elif model is not None:  # a registry chooses by the number of series that are kept
+        n_kept = len(read_input(data, confounds, sample_weight, replace(choices, robust=False), Notes()).panel.unit)
         choices = replace(choices, weights=_weights(model, n_kept, notes))
     return clean_input(read_input(data, confounds, sample_weight, choices, notes), choices, notes)
 
@@ -88,7 +89,7 @@ def estimate_matrix(matrix: Any, n_samples: int, *, model: Model = None, **optio
     n_samples = as_n_samples(n_samples)
     checked = check_matrix(matrix, notes)
     choices = Choices(weights=_weights(model, len(checked.scale), notes), **options)
-    return completed(clean_checked_matrix(checked, n_samples, choices, notes), choices, notes)
+    return clean_given_matrix(checked, n_samples, choices, notes)
 
 
 def clean_quietly(data: Any, **options: Any) -> Cleaned:

@@ -105,7 +105,7 @@ class Cleaned(CleanedSpectrum):
 
     @property
     def scale(self) -> Array:
-        """The standard deviations of the kept series."""
+        """The kept series' standard deviations: cleaned by default, and the sample's with ``variances="keep"``."""
         return self._estimation.scale.copy()
 
     @property
@@ -140,6 +140,20 @@ class Cleaned(CleanedSpectrum):
     def n_factors(self) -> int:
         """How many factors stand clear of the noise. Rows, unlike a matrix, let it allow for heavy tails and memory."""
         return self._estimation.n_factors.get()
+
+    @property
+    def outliers(self) -> "pd.DataFrame":
+        """The values that ``robust=True`` set aside, in the order of the rows. Without it the table is empty.
+
+        The columns are ``row`` and ``series`` (labels, or positions in an array), the ``value`` that was seen, and the
+        value ``expected`` from the rest. A whole row has one line, with only ``row`` filled in.
+        """
+        import pandas as pd
+
+        if self._estimation.outliers is not None:
+            return self._estimation.outliers.copy()
+        types = {"row": object, "series": object, "value": float, "expected": float}
+        return pd.DataFrame(columns=list(types)).astype(types)
 
     def correlation_of(self, series: Hashable | Iterable[Hashable]) -> Labelled:
         """Take some rows and columns of ``correlation``, without building an N x N array.
@@ -325,11 +339,12 @@ class Cleaned(CleanedSpectrum):
         """Write the result to one file, which ``load`` opens. The file appears whole or not at all.
 
         **By default the file holds your rows.** They are standardised, but anyone who has the file can restore them.
+        It always holds the labels, the means and the notes, which may quote a few values.
 
         Args:
             path: where to write. Any name will do, such as "result.safetensors".
             include_rows: False leaves the rows out. The loaded result then has no intervals or links, and the interval
-                on its ``risk`` assumes Gaussian rows.
+                on its ``risk`` assumes Gaussian rows. Any ``outliers`` keep their places and lose their values.
 
         Examples:
             >>> import numpy as np, os, tempfile
@@ -343,7 +358,10 @@ class Cleaned(CleanedSpectrum):
         """
         from corr_pipeline.saved.file import write
 
-        write(self._estimation if include_rows else self._estimation.without_rows(), path)
+        estimation = self._estimation if include_rows else self._estimation.without_rows()
+        if not include_rows and estimation.outliers is not None:
+            estimation = replace(estimation, outliers=estimation.outliers.assign(value=np.nan, expected=np.nan))
+        write(estimation, path)
 
     def _full(self, build: Callable[[Estimation], Array]) -> Labelled:
         """Return a copy of an N x N array. Too large a one is refused before any patch is cleaned."""

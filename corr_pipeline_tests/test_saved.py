@@ -67,6 +67,18 @@ def test_labels_come_back_with_their_types(kind, path):
     assert loaded.dropped == result.dropped
 
 
+def test_outliers_come_back_and_lose_their_values_with_the_rows(path):
+    table = pd.DataFrame(market(80, 6)[0], pd.date_range("2024-01-01", periods=80)).add_prefix("s")
+    table.iloc[5, 2] = 500
+    table.iloc[9] = 90
+    result = cp.clean(table, robust=True)
+    assert 500 in result.outliers["value"].to_numpy()
+    result.save(path)
+    pd.testing.assert_frame_equal(cp.load(path).outliers, result.outliers)
+    result.save(path, include_rows=False)
+    assert cp.load(path).outliers["value"].isna().all()
+
+
 def test_a_label_that_needs_code_is_refused_and_the_old_file_stays(path):
     path.write_text("old")
     table = pd.DataFrame(market(30, 2)[0], columns=[object(), "b"])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from corr_pipeline.cleaning.factor_count import count_factors
 from corr_pipeline.cleaning.forms import Matrix
@@ -15,6 +15,9 @@ from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators import intervals
 from corr_pipeline.estimators.base import Array, Estimate, Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Estimation:
     sample: Sample | None = None
     interval_network: dict[str, Array] | None = None
     horizon: int | None = None
+    outliers: "pd.DataFrame | None" = None
 
     @property
     def fit(self) -> Fit[Matrix]:

@@ -68,6 +68,8 @@ class Choices:
                     raise CorrPipelineError(f"`{name}` is for a forecast. Add `forecast=True`.")
         elif self.measure != "pearson":
             raise CorrPipelineError("A forecast is of Pearson's correlation. Drop `measure` or the forecast.")
+        elif self.robust:
+            raise CorrPipelineError("A forecast allows for storms and jumps itself, so it does not take `robust=True`.")
         elif self.row_order == "none":
             raise CorrPipelineError("A forecast needs the order of the rows. Drop `row_order` or the forecast.")
 
@@ -80,6 +82,11 @@ class Choices:
     def model(self) -> Weights | None:
         """The weights in use, or None for a classical method."""
         return (self.weights or shipped_weights()) if self.method == "dae" else None
+
+    @property
+    def cleans_variances(self) -> bool:
+        """A classical method stays what its authors published."""
+        return self.variances == "clean" and self.method == "dae"
 
     @property
     def recipe(self) -> Recipe:

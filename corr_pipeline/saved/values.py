@@ -60,6 +60,8 @@ class Encoder:
                 return self._array(value)
             case pd.Index():
                 return {"index": encode_index(value)}
+            case pd.DataFrame():
+                return {"table": {name: encode_index(_as_index(value[name])) for name in value}}
             case Once():
                 return {"once": self.encode(value.get())}
             case Caution():
@@ -88,6 +90,8 @@ def decode(stored: Json, arrays: dict[str, np.ndarray]) -> Any:
             return arrays[name].T if by_column else arrays[name]
         case {"index": index}:
             return decode_index(index)
+        case {"table": columns}:
+            return pd.concat({name: _column(each) for name, each in columns.items()}, axis=1)
         case {"once": value}:
             return Once.of(decode(value, arrays))
         case {"caution": text, "remedy": remedy}:
@@ -97,3 +101,12 @@ def decode(stored: Json, arrays: dict[str, np.ndarray]) -> Any:
         case {"tuple": items}:
             return tuple(decode(each, arrays) for each in items)
     return decode_label(stored["scalar"])
+
+
+def _as_index(column: pd.Series) -> pd.Index:
+    return pd.Index(column, dtype=column.dtype, tupleize_cols=False)
+
+
+def _column(stored: Json) -> pd.Series:
+    values = decode_index(stored)
+    return pd.Series(values, dtype=values.dtype)
