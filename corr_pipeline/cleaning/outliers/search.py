@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corr_pipeline.cleaning.outliers.confounds import explained
+from corr_pipeline.cleaning.outliers.levels import Levels, find_levels
 from corr_pipeline.cleaning.outliers.prediction import FURTHEST, Predictor
 from corr_pipeline.cleaning.outliers.tails import REACH, limit, lone_limit, quantiles, spread, surprise
 from corr_pipeline.estimators.base import Array
@@ -22,15 +23,11 @@ FEWEST_ROWS = 10  # with fewer values, a series does not show what is usual for 
 
 _FEWEST_CELLS = 5  # with fewer, a row is judged cell by cell alone
 _CORE = 0.75  # the least share of the rows that the regression is fitted to
-_PASSES = 2  # over the cells. One bad cell spoils the predictions of its whole row, until it is found.
 _VISIBLE = 2.5  # spreads from the centre or from the expected value. A cell within that must be far more surprising.
 _LEAST_CELL_SURPRISE = 7.5
 _LEAST_ROW_SURPRISE = 5.0
-_CELL_TAIL = 1.7  # the heaviest shape of a tail, where 1 is exponential
-_ROW_TAIL = 0.8  # lighter, since a large row that is lost by mistake costs little
+_ROW_TAIL = 0.8  # the heaviest shape of the misfits' tail. It is light, since a large row that is lost costs little.
 _CLOSEST_FIT = 0.2  # spreads. Sound rows break tighter relations often, and that moves no correlation.
-_TIED_TAIL = 0.6  # typical steps from the median, times the share of ties: the shortest tail
-_BOUNDED_TAIL = 0.75  # steps: the same, where most steps are equal
 _SLACK = 0.05  # of the expected value, which is added to a cell's noise
 _USUAL_MISFIT = 1.3  # up to which a row's cells get no allowance
 _CORE_MISFIT = 1.5  # times the median
@@ -51,7 +48,7 @@ def search(values: Array, confounds: Array | None = None) -> Verdict:
     """Judge T x N values, with NaN for gaps and no constant series, beyond what T x K ``confounds`` explain."""
     origin = quantiles(values, (0.5,))[0]
     deviations = values - origin
-    unit, levels = _levels(np.abs(deviations))
+    unit, levels = find_levels(np.abs(deviations))
     table = (np.clip(deviations, -1e6 * unit, 1e6 * unit) / unit).astype(np.float32)
     if confounds is not None:
         fitted = explained(table, confounds)
@@ -59,36 +56,11 @@ def search(values: Array, confounds: Array | None = None) -> Verdict:
         origin = origin + unit * fitted
 
     judge = _Judge(table, levels)
-    judge.refit()
-    judge.refit()
-    cells = judge.cells
-    rows = ~judge.sound | (2 * cells.sum(axis=1) > np.maximum(judge.n_cells, 2))
-    return Verdict(rows, cells & ~rows[:, None], origin + unit * judge.expected)
-
-
-class _Levels(NamedTuple):
-    """What ties say of each series' tails: their ``shortest`` length, in units, and their ``heaviest`` shape.
-
-    ``ordinary`` marks the T x N cells that hold one of a series' few levels. However rare, those are no errors.
-    """
-
-    shortest: Array
-    heaviest: Array
-    ordinary: np.ndarray
-
-
-def _levels(steps: Array) -> tuple[Array, _Levels]:
-    """Return each series' unit, which is its typical step from its median, and what its ties say.
-
-    A series that is mostly one value has no spread by its quantiles, so its unit must set the length of its tails.
-    Where most steps are equal, as in yes or no answers, a rare level is the series' end and no sign of a long tail.
-    """
-    ties = steps == 0
-    short, unit, long = quantiles(np.where(ties, np.nan, steps), (0.3, 0.49, 0.7))
-    bounded = short == long
-    tied_share = ties.sum(axis=0) / np.sum(~np.isnan(steps), axis=0)
-    shortest = np.where(bounded, _BOUNDED_TAIL, _TIED_TAIL * tied_share).astype(np.float32)
-    return unit, _Levels(shortest, np.where(bounded, 0, _CELL_TAIL), bounded & (ties | (steps == unit)))
+    judge.refit(final=False)
+    judge.refit(final=True)
+    mostly_bad = 2 * judge.cells.sum(axis=1) > np.maximum(judge.n_cells, 2)
+    rows = ~judge.sound | mostly_bad
+    return Verdict(rows, judge.cells & ~rows[:, None], origin + unit * judge.expected)
 
 
 class _Judge:
@@ -102,7 +74,7 @@ class _Judge:
         n_cells: how many values each row has.
     """
 
-    def __init__(self, table: Array, levels: _Levels) -> None:
+    def __init__(self, table: Array, levels: Levels) -> None:
         self._table = table
         self._levels = levels
         self._gaps = np.isnan(table)
@@ -112,7 +84,7 @@ class _Judge:
         self._scale = np.ones_like(levels.shortest)
         sizes = np.nansum(np.minimum(np.abs(self._standardise(slice(None))), 2), axis=1) / np.maximum(self.n_cells, 1)
         self.core = self.sound = sizes <= quantiles(sizes[:, None], (_CORE,)).item()
-        self.cells: np.ndarray | None = None
+        self.cells = np.zeros(table.shape, bool)
         self.expected = np.zeros_like(table)
 
     def _standardise(self, rows: np.ndarray | slice) -> Array:
@@ -125,31 +97,34 @@ class _Judge:
         self._scale = np.where(measured, scale, self._scale)
         return (self._table - self._centre) / self._scale
 
-    def refit(self) -> None:
-        """Fit the regression to the core, and judge every cell and row anew."""
+    def refit(self, final: bool) -> None:
+        """Fit the regression to the core, and judge every cell and row anew. Only the ``final`` verdict is strict."""
         scores = self._standardise(self.sound)
         far = np.abs(scores) > REACH
-        blanks = self._gaps | (far if self.cells is None else self.cells)
-        mended = np.where(blanks, (self.expected - self._centre) / self._scale, scores).clip(-FURTHEST, FURTHEST)
-        predictor = Predictor(mended, self.core)
         shortest = np.maximum(self._levels.shortest / self._scale, _CLOSEST_FIT)
-        counted = ~blanks & self.core[:, None]
-        squares = (mended - predictor.expected(mended, np.zeros_like(blanks))) ** 2 * counted
-        variance = squares.sum(axis=0) / np.maximum(counted.sum(axis=0, dtype=squares.dtype), 1)
+        predictor, variance = self._fit(scores, self._gaps | (self.cells if final else far))
         noise = np.sqrt(np.maximum(variance, (shortest / 2) ** 2) + _CLOSEST_FIT**2)
 
-        expected = predictor.expected(scores, self._gaps)
-        cells = far & (np.abs(scores - expected) > np.abs(scores) / 2)
-        for _ in range(_PASSES):
+        # A bad cell spoils the predictions of its whole row, so the likely ones are left out, and then those found.
+        cells = far & (np.abs(scores - predictor.expected(scores, self._gaps)) > np.abs(scores) / 2)
+        for _ in range(2 if final else 1):
             expected = predictor.expected(scores, self._gaps | cells)
             residuals = scores - expected
             misfit = self._misfit(residuals / noise)
             allowance = np.maximum(misfit / _USUAL_MISFIT, 1)[:, None] + _SLACK * np.abs(expected) / noise
             surprises = surprise(residuals / allowance, ~cells & self.sound[:, None], shortest, self._levels.heaviest)
-            cells = self._bad_cells(np.where(self._judged, surprises, 0), scores, expected)
+            cells = self._bad_cells(np.where(self._judged, surprises, 0), scores, expected, final)
         self.cells = cells
         self.expected = self._centre + self._scale * expected
         self._judge_rows(misfit, expected)
+
+    def _fit(self, scores: Array, blanks: np.ndarray) -> tuple[Predictor, Array]:
+        """Return the regression on the core, with the last predictions in its blanks, and its errors' variances."""
+        mended = np.where(blanks, (self.expected - self._centre) / self._scale, scores).clip(-FURTHEST, FURTHEST)
+        predictor = Predictor(mended, self.core)
+        counted = ~blanks & self.core[:, None]
+        squares = (mended - predictor.expected(mended, np.zeros_like(blanks))) ** 2 * counted
+        return predictor, squares.sum(axis=0) / np.maximum(counted.sum(axis=0, dtype=squares.dtype), 1)
 
     def _misfit(self, residuals: Array) -> Array:
         """Return each row's typical standardised residual, which a few bad cells do not move. It is near 1 if sound."""
@@ -161,15 +136,15 @@ class _Judge:
         middle = (sums[rows, last - 1] - sums[rows, first - 1]) / np.maximum(last - first, 1)
         return np.where(self.n_cells >= _FEWEST_CELLS, middle / _GAUSSIAN_MIDDLE, 1).astype(residuals.dtype)
 
-    def _bad_cells(self, surprises: Array, scores: Array, expected: Array) -> np.ndarray:
+    def _bad_cells(self, surprises: Array, scores: Array, expected: Array, final: bool) -> np.ndarray:
         """Mark the surprising cells that are also far out. Of the others, a row's most surprising one may be bad."""
         visible = np.abs(scores) > np.maximum(np.abs(expected), _VISIBLE)
         visible |= np.abs(scores - expected) > _VISIBLE
         n_judged = int(self.n_cells[self.sound].sum())
         least = _LEAST_CELL_SURPRISE
-        if self.cells is not None:
+        if final:
             least = limit(surprises[visible & self.sound[:, None]], n_judged, least)
-        hidden = (surprises > 2 * lone_limit(n_judged)) & (surprises >= surprises.max(axis=1, keepdims=True))
+        hidden = (surprises > 2 * lone_limit(n_judged)) & (surprises >= np.fmax.reduce(surprises, axis=1)[:, None])
         return hidden | (visible & (surprises >= least))
 
     def _judge_rows(self, misfit: Array, expected: Array) -> None:
