@@ -18,7 +18,7 @@ from corr_pipeline.cleaning.inputs.arrays import dense
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.frames import as_pandas
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.options import MEASURES
+from corr_pipeline.cleaning.options import MEASURES, ROW_ORDERS, VARIANCES
 from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.estimators import EIGENVECTORS, METHODS, estimator
 from corr_pipeline.estimators.base import Array
@@ -80,7 +80,7 @@ class DenoisedCovariance(EmpiricalCovariance):
 
     Args:
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
-        mend_prices, n_jobs, prior, measure: as in ``clean``.
+        mend_prices, n_jobs, prior, measure, row_order, variances, robust: as in ``clean``.
         confounds: as in ``clean``, for when the caller of ``fit`` passes none. The covariance is then that of the
             residuals, so ``score`` and ``mahalanobis`` suit residuals too.
 
@@ -116,6 +116,9 @@ class DenoisedCovariance(EmpiricalCovariance):
         "prior": "no_validation",
         "measure": [StrOptions(set(MEASURES))],
         "confounds": "no_validation",
+        "row_order": [StrOptions(set(ROW_ORDERS))],
+        "variances": [StrOptions(set(VARIANCES))],
+        "robust": ["boolean"],
     }
     # The defaults also serve an estimator that was pickled before a parameter existed.
     method: str = "dae"
@@ -131,6 +134,9 @@ class DenoisedCovariance(EmpiricalCovariance):
     prior: Any = None
     measure: str = "pearson"
     confounds: Any = None
+    row_order: str = "auto"
+    variances: str = "clean"
+    robust: bool = False
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -247,7 +253,11 @@ class DenoisedCovariance(EmpiricalCovariance):
             warnings.warn(notes[0], DataWarning, stacklevel=3)
 
         if varies.any() and not support.all():
-            variance[~varies] = _stand_in_variances(location[~varies], frame.to_numpy()[:, varies], variance[varies])
+            if self.forecast:  # returns share a unit, and a stale price must not look safe
+                variance[~varies] = np.median(variance[varies])
+            else:
+                varying = frame.to_numpy()[:, varies]
+                variance[~varies] = _stand_in_variances(location[~varies], varying, variance[varies])
             others = np.flatnonzero(~support)
             precision[others, others] = 1 / variance[others]
         self.location_ = location

@@ -35,6 +35,7 @@ def test_rolling_windows(backend):
     assert list(together) == list(in_turn)
     for end, cleaned in in_turn.items():
         pd.testing.assert_frame_equal(together[end].covariance, cleaned.covariance)
+        pd.testing.assert_frame_equal(together[end].interval()[0], cleaned.interval()[0])
 
 
 def test_cross_validation(backend):

@@ -29,7 +29,11 @@ def test_scikit_learns_own_checks():
     assert sum(result["status"] == "passed" for result in results) > 30
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "qis"}, {"forecast": True}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "qis"}, {"forecast": True}, {"variances": "keep", "row_order": "none", "robust": True}],
+    ids=str,
+)
 def test_it_gives_what_clean_gives(options, data):
     fitted, cleaned = cp.DenoisedCovariance(**options).fit(data), cp.clean(data, **options)
     np.testing.assert_allclose(fitted.covariance_, cleaned.covariance)

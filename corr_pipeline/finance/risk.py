@@ -27,6 +27,16 @@ class Risk:
         contributions: wᵢ (Cw)ᵢ / √(w'Cw) for each kept series, as a Series if they have labels. They add up to it.
         beta: the book's on the benchmark, or None without one.
         weights: w, shaped like ``contributions``: the book's weights less the benchmark's.
+
+    Examples:
+        >>> import numpy as np
+        >>> import corr_pipeline as cp
+        >>> returns = np.random.default_rng(0).normal(0, 0.01, (1000, 4))
+        >>> round(cp.clean(returns).risk([0.25, 0.25, 0.25, 0.25]).volatility, 3)
+        0.005
+
+    References:
+        Tasche (2008), "Capital allocation to business units and sub-portfolios: the Euler principle".
     """
 
     volatility: float
@@ -46,7 +56,8 @@ def book_risk(estimation: Estimation, weights: Any, benchmark: Any = None) -> Ri
     columns = estimation.series
     held = match_weights(weights, columns, "weights")
     against = np.zeros_like(held) if benchmark is None else match_weights(benchmark, columns, "benchmark")
-    active, scale = held - against, estimation.scale[:, None]
+    active = held - against
+    scale = estimation.scale[:, None]
     with_active, with_benchmark = (scale * estimation.fit.matrix.times(scale * np.column_stack([active, against]))).T
     if benchmark is not None and not against.any():
         raise CorrPipelineError("The benchmark's weights are all zero, so nothing has a beta on it.")

@@ -6,16 +6,18 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from joblib import effective_n_jobs
 
-from corr_pipeline.api import check_names, clean_quietly, resolve_model
+from corr_pipeline.api import check_names, estimate_table, resolve_model
 from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.inputs.arrays import as_table
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import cautions
 from corr_pipeline.errors import CorrPipelineError, DataWarning, check_number
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.parallel import check_n_jobs, map_in_order
+from corr_pipeline.parallel import map_in_order
+
+Outcome = Estimation | CorrPipelineError  # a `Cleaned` would lose its intervals on the way from another process
 
 
 def clean_rolling(
@@ -45,7 +47,6 @@ def clean_rolling(
         [(59, 60), (79, 60), (99, 60)]
     """
     check_names(options)
-    check_n_jobs(n_jobs)
     values, index, labels = as_table(returns)
     check_number("`window` counts rows: it must be a whole number from 3", window, 3, whole=True)
     check_number("`step` counts rows: it must be a whole number from 1", step, 1, whole=True)
@@ -63,29 +64,28 @@ def clean_rolling(
     stops = range(len(values), window - 1, -step)[::-1]
     ends = (stop - 1 if index is None else index[stop - 1] for stop in stops)
     windows = (table[stop - window : stop] for stop in stops)
-    task = partial(_clean_window, options, in_full=effective_n_jobs(n_jobs) > 1)
-    return _reported(zip(ends, map_in_order(task, windows, n_jobs, prefer="threads"), strict=True))
+    outcomes = map_in_order(partial(_clean_window, options), windows, n_jobs, prefer="threads")
+    return _reported(zip(ends, outcomes, strict=True))
 
 
-def _clean_window(options: dict[str, Any], rows: pd.DataFrame | Array, in_full: bool) -> Cleaned | CorrPipelineError:
-    """Return a window's result or its error, which must not cost the caller the results of earlier windows."""
+def _clean_window(options: dict[str, Any], rows: pd.DataFrame | Array) -> Outcome:
+    """Return a window's error instead of raising it, which would cost the caller the results of earlier windows."""
     try:
-        cleaned = clean_quietly(rows, **options)
-        if in_full:
-            _ = cleaned.stages  # the later stages would else wait for the caller, and run in its one thread
+        estimation = estimate_table(rows, **options)
+        _ = estimation.fit  # the later stages would else wait for the caller, and run in its one thread
     except CorrPipelineError as error:
         return error
-    return cleaned
+    return estimation
 
 
-def _reported(outcomes: Iterable[tuple[Any, Cleaned | CorrPipelineError]]) -> Iterator[tuple[Any, Cleaned]]:
+def _reported(outcomes: Iterable[tuple[Any, Outcome]]) -> Iterator[tuple[Any, Cleaned]]:
     """Pass the results on. Raise an error, and the first warning, with the window that it is about."""
     warned = False
     for end, outcome in outcomes:
         where = f"In the window that ends at {str(end).removesuffix(' 00:00:00')}"
         if isinstance(outcome, CorrPipelineError):
             raise CorrPipelineError(f"{where}: {outcome}") from outcome
-        if not warned and (lines := " ".join(cautions(outcome.notes))):
+        if not warned and (lines := " ".join(cautions(outcome.all_notes))):
             warnings.warn(f"{where}: {lines} For later windows, see their notes.", DataWarning, stacklevel=2)
             warned = True
-        yield end, outcome
+        yield end, Cleaned(outcome)

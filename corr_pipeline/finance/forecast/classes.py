@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.finance.forecast.absence import FEWEST_PEERS, absence
 from corr_pipeline.finance.prices.faults.late_closes import late_series
 
 _RELATED = 0.3  # the correlation of their markets from which two like groups of one size are one class
 _TIED = 0.75  # from this one in either direction any two are, as an inverse or leveraged fund and its index
 _LIKE_VOLATILITY = 2.0  # a ratio
 _STRAY = 0.025  # a group of less than this share of another may join it with no correlation at all
-_MOST_CLUSTERED, _MOST_CLASSES = 200, 16
+_ESTABLISHED = 60  # returns, or half of the rows, that a series needs to make a class of its own
+_MOST_CLUSTERED = 200
+_MOST_CLASSES = 16
 
 
 class AssetClass(NamedTuple):
@@ -32,6 +35,7 @@ def asset_classes(values: Array) -> list[AssetClass]:
     scores = np.clip(deviations / unit, -4, 4)
     scores /= np.linalg.norm(scores, axis=0)
     labels, signs = _cluster(scores, np.log(unit))
+    labels = _without_doubtful_classes(labels, values)
     ranks = np.argsort(np.lexsort((np.bincount(labels, unit), -np.bincount(labels))))
     labels = np.minimum(ranks[labels], _MOST_CLASSES - 1)  # the smallest classes share one level
     found = []
@@ -42,6 +46,21 @@ def asset_classes(values: Array) -> list[AssetClass]:
             weights = signs[part] / unit[part] / len(part)
             found.append(AssetClass(part, weights if (signs[part].sum() or weights.sum()) > 0 else -weights))
     return found
+
+
+def _without_doubtful_classes(labels: np.ndarray, values: Array) -> np.ndarray:
+    """Merge into the largest class each one that consists of a series or two that are new or suspended.
+
+    Gaps make a series look unrelated to the rest. It would enter and leave a class of its own from day to day, and in
+    that class pass for a hedge.
+    """
+    counts = np.sum(~np.isnan(values), axis=0)
+    established = (counts >= min(_ESTABLISHED, len(values) / 2)) & (absence(values) == 0)
+    sizes = np.bincount(labels)
+    doubtful = (sizes < FEWEST_PEERS) & (np.bincount(labels, established) == 0)
+    if doubtful.all():
+        return labels
+    return np.where(doubtful[labels], np.argmax(sizes * ~doubtful), labels)
 
 
 def _affinity(correlation: Array, volatility_gap: Array, size_ratio: Array, n_samples: int) -> Array:

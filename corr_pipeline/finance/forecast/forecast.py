@@ -16,6 +16,7 @@ from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.cleaning.updated import Updated
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.finance.forecast.absence import LONGEST_HOLIDAY, stopped_series, with_risk_of_absence
 from corr_pipeline.finance.forecast.classes import AssetClass, asset_classes
 from corr_pipeline.finance.forecast.horizon import DYNAMICS, rows_in_a_month
 from corr_pipeline.finance.forecast.markets import look_ahead
@@ -66,6 +67,12 @@ def forecast(panel: Panel, preparation: Preparation, choices: Choices, config: C
         listed = "; ".join(names(panel.columns.names, each.members, 2) for each in classes[:5])
         listed += "; and others" * (len(classes) > 5)
         notes.add(f"Found {len(classes)} classes of assets, each with a level of volatility of its own: {listed}.")
+    if (stopped := stopped_series(returns)).size:
+        notes.warn(
+            f"These series have had no return for over {LONGEST_HOLIDAY} rows, as if suspended or delisted: "
+            f"{names(panel.columns.names, stopped)}. The forecast gives them more risk the longer they are away.",
+            "Leave out those that cannot be traded before you optimise.",
+        )
     observed = observe_returns(returns, config.recipe, choices, notes, preparation, classes)
     past = estimate_panel(panel, observed, replace(config, recipe=_for_a_forecast(config.recipe)), notes)
     if relations := find_relations(returns):
@@ -97,7 +104,9 @@ class _Outlook:
     def covariance(self, correlation: Matrix) -> Updated:
         past = Updated.covariance(correlation, self.scale)
         coming = look_ahead(past, self.returns, self.classes, self.horizon, DYNAMICS)
-        return self.relations.restore(coming, self.horizon, DYNAMICS) if self.relations else coming
+        if self.relations:
+            coming = self.relations.restore(coming, self.horizon, DYNAMICS)
+        return with_risk_of_absence(coming, self.returns, [each.members for each in self.classes])
 
     def fit(self, past: Once[Fit[Matrix]]) -> Fit[Matrix]:
         fit = past.get()
