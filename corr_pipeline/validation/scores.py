@@ -47,6 +47,9 @@ def cross_validate(
     mend_prices: bool | str = "auto",
     n_jobs: int | None = None,
     units: Units = "own",
+    row_order: str = "auto",
+    variances: str = "clean",
+    robust: bool = False,
 ) -> pd.DataFrame:
     """Score cleaning methods on held-out rows of a table.
 
@@ -58,11 +61,13 @@ def cross_validate(
     Args:
         data: a T x N array or DataFrame of at least 20 rows, in their own order. NaN marks a gap.
         methods: any that ``clean`` takes.
-        model, eigenvectors: as in ``clean``, for the method "dae".
+        model, eigenvectors, variances: as in ``clean``, for the method "dae".
         mend_prices: as in ``clean``.
         n_jobs: how many fits to run at once, as in joblib and under any of its backends.
         units: "own" scores the rows as they are, by each fit's means and covariance. "standard" standardises them by
             the whole table, and scores the correlations alone.
+        row_order: as in ``clean``, for every fit. With "none", the rows are dealt into folds whatever their memory.
+        robust: set aside the whole table's bad values first, as ``clean`` does, so that none is fitted or scored.
 
     Returns:
         A row for each method. ``loss`` has a ``standard_error``, most of which all methods share. So compare them by
@@ -94,6 +99,8 @@ def cross_validate_quietly(
     most: tuple[int, int] | None = None,
     n_jobs: int | None = None,
     units: Units = "own",
+    row_order: str = "auto",
+    robust: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """``cross_validate`` without its warnings.
@@ -105,14 +112,15 @@ def cross_validate_quietly(
         raise CorrPipelineError(f"`units` is 'own' or 'standard', not {units!r}.")
     reading = Notes()
     notes = Notes()
-    values = _part(usable_panel(data, reading, **options).values, most, notes)
+    values = _part(usable_panel(data, reading, row_order=row_order, robust=robust, **options).values, most, notes)
     if len(values) < FEWEST_ROWS or values.shape[1] < 2:
         raise CorrPipelineError(
             f"Cross-validation needs at least {FEWEST_ROWS} rows and 2 series, and the data has {len(values)} and "
             f"{values.shape[1]} that are usable."
         )
     weights, lines = resolve_model(model, values.shape[1])
-    splits, how = split_rows((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
+    standard = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+    splits, how = split_rows(standard, in_order=row_order != "none")
     notes.add(*lines, how, _WHAT_IS_SCORED[units])
     if values.shape[1] > _BLOCK:
         notes.add(f"All series were cleaned together, and then scored in blocks of up to {_BLOCK:,} neighbours.")
@@ -121,7 +129,7 @@ def cross_validate_quietly(
     trials = []
     for method in scored_methods:
         own = {**options, "model": weights} if method == "dae" else {}
-        own |= {"method": method, "mend_prices": False}
+        own |= {"method": method, "mend_prices": False, "row_order": row_order}
         trials += [_Trial(own, split) for split in splits]
     scores = map_in_order(partial(_score_trial, values, units), trials, n_jobs)
     totals = {method: np.vstack([next(scores) for _ in splits]) for method in scored_methods}

@@ -27,16 +27,21 @@ class Split(NamedTuple):
     scored: list[np.ndarray]
 
 
-def split_rows(values: Array) -> tuple[list[Split], str]:
-    """Return the splits of standardised T x N values with NaN for gaps, and a sentence that describes them."""
+def split_rows(values: Array, in_order: bool = True) -> tuple[list[Split], str]:
+    """Return the splits of standardised T x N values with NaN for gaps, and a sentence that describes them.
+
+    Unless they are ``in_order``, the rows are taken for independent.
+    """
     n_samples = len(values)
-    rows, values = np.arange(n_samples), values[:, :: -(-values.shape[1] // _MOST_SERIES)]
-    if not neighbours_depend(values):
+    rows = np.arange(n_samples)
+    values = values[:, :: -(-values.shape[1] // _MOST_SERIES)]
+    if not (in_order and neighbours_depend(values)):
         runs = np.array_split(rows, min(_RUNS, n_samples))
         folds = [runs[fold::_FOLDS] for fold in range(_FOLDS)]
         splits = [Split(np.delete(rows, np.concatenate(fold)), fold) for fold in folds]
         return splits, f"Each fifth of the {n_samples:,} rows was scored by a fit on the other four."
-    n_fitted, needed = round(_FITTED_SHARE * n_samples), predictable_rows(np.nan_to_num(values))
+    n_fitted = round(_FITTED_SHARE * n_samples)
+    needed = predictable_rows(np.nan_to_num(values))
     gap = min(needed, (n_samples - n_fitted) // 2)
     n_scored = n_samples - n_fitted - gap
     n_runs = int(np.clip(n_scored // (2 * needed), 2, 4))

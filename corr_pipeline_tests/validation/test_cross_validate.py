@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -149,3 +150,23 @@ def test_the_report_warns_if_linear_shrinkage_wins_and_says_what_it_left_out(fil
 def test_a_loss_that_blows_up_is_worse_however_large_its_error():
     rows = np.random.default_rng(0).standard_normal((51, 40))  # some folds are fitted on 40 rows, and some on 41
     assert cp.cross_validate(rows, ["sample"]).verdict["sample"] == "worse"
+
+
+def test_robust_keeps_a_bad_value_out_of_the_fits_and_the_scores():
+    values = market(100, 6)[0]
+    sound = cp.cross_validate(values, "linear").loss.item()
+    values[7, 0] = 300 * values[:, 0].std()
+    with warnings.catch_warnings(action="ignore", category=cp.DataWarning):
+        assert cp.cross_validate(values, "linear", robust=True).loss.item() == pytest.approx(sound, abs=0.05)
+
+
+def test_rows_whose_order_is_ignored_are_dealt_into_folds():
+    slow = signal.lfilter([1], [1, -0.8], market(200, 5)[0], axis=0)
+    for row_order, split in {"time": "across a gap", "none": "Each fifth"}.items():
+        assert split in " ".join(cp.cross_validate(slow, "linear", row_order=row_order).attrs["notes"])
+
+
+def test_cleaned_variances_lower_the_loss_in_one_unit():
+    rows = np.random.default_rng(0).standard_normal((20, 30))
+    cleaned, kept = (cp.cross_validate(rows, "dae", variances=choice).loss.item() for choice in ("clean", "keep"))
+    assert cleaned < kept
