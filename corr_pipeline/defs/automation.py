@@ -1,14 +1,13 @@
 """What the daemon does unasked: train the sizes that need it, tune on new reference data, and clean the inbox.
 
-Dagster gives a tick 60 seconds, so all real work is left to the runs.
+Dagster gives a tick 60 seconds, so all real work is left to the runs. A tick that has nothing to do is skipped, with
+the reason. One that cannot tell, because the settings are wrong or a store is down, fails.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import wraps
 from itertools import takewhile
-from typing import Any
 
 import dagster as dg
 
@@ -33,20 +32,13 @@ _LONGEST_PAUSE_SECONDS = 3600
 _DAY_SECONDS = 24 * 3600
 _SMALL_FILE_BYTES = 1_000_000
 _READING_SECONDS = 10
+_FAULT_SECONDS = 10  # after a fault, a tick that has taken this long tries no further size
 
 
-def _tick(evaluate: Callable[..., Any]) -> Callable[..., Any]:
-    """Clear away killed runs first. Give a fault that the user can mend as a reason to skip, not as a traceback."""
-
-    @wraps(evaluate)
-    def tick(context: Any) -> Any:
-        fail_abandoned_runs(context.instance)
-        try:
-            return evaluate(context)
-        except CorrPipelineError as error:
-            return dg.SkipReason(f"Nothing can start. {error}")
-
-    return tick
+def _begin_tick(instance: dg.DagsterInstance) -> DaemonConfig:
+    """Clear away killed runs, and return the settings. A fault in them fails every tick, even one with no work."""
+    fail_abandoned_runs(instance)
+    return read_settings()
 
 
 def _reason_to_wait(attempts: Sequence[dg.RunRecord], max_attempts: int) -> str | None:
@@ -74,13 +66,31 @@ def _reason_to_wait(attempts: Sequence[dg.RunRecord], max_attempts: int) -> str 
     "run is started again, up to `max_attempts` times, unless you turn this schedule off. Each tick says why it "
     "started nothing.",
 )
-@_tick
 def retraining_schedule(context: dg.ScheduleEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
-    settings = read_settings()
-    outcomes = {size: _consider(context.instance, settings, size) for size in sorted({*settings.asked, *inbox_sizes()})}
-    requests = [outcome for outcome in outcomes.values() if isinstance(outcome, dg.RunRequest)]
-    skipped = " ".join(f"N = {size}: {why}." for size, why in outcomes.items() if isinstance(why, str))
-    return requests or dg.SkipReason(skipped or f"No sizes are named in {settings_file()}, and the inbox gives none.")
+    settings = _begin_tick(context.instance)
+    resources(settings.experiment, settings.workers, settings_file())  # a fault there shows before any size needs them
+    sizes = sorted({*settings.asked, *inbox_sizes()})
+    deadline = time.monotonic() + _FAULT_SECONDS
+    requests: list[dg.RunRequest] = []
+    reasons: list[str] = []
+    faults: dict[str, int] = {}  # each with the first size that met it
+    for size in sizes:
+        try:
+            outcome = _consider(context.instance, settings, size)
+        except CorrPipelineError as error:  # a champion that cannot be checked must not hold up the other sizes
+            faults.setdefault(str(error), size)
+            if time.monotonic() > deadline:
+                break
+            continue
+        if isinstance(outcome, dg.RunRequest):
+            requests.append(outcome)
+        else:
+            reasons.append(f"N = {size}: {outcome}.")
+    if requests:
+        return requests
+    if faults:
+        raise CorrPipelineError(" ".join([*(f"N = {size}: {fault}" for fault, size in faults.items()), *reasons]))
+    return dg.SkipReason(" ".join(reasons) or f"No sizes are named in {settings_file()}, and the inbox gives none.")
 
 
 def inbox_sizes() -> set[int]:
@@ -109,11 +119,8 @@ def _consider(instance: dg.DagsterInstance, settings: DaemonConfig, size: int) -
         return "being trained"
     resource, workers = resources({**settings.experiment, "n_features": size}, settings.workers, settings_file())
     experiment = resource.resolve()
-    try:
-        if (need := need_for_training(experiment)) is None:
-            return "up to date"
-    except CorrPipelineError as error:  # a champion that cannot be checked must not hold up the other sizes
-        return str(error).removesuffix(".")
+    if (need := need_for_training(experiment)) is None:
+        return "up to date"
     if size not in settings.asked and (needed := experiment_bytes(experiment)) > settings.max_unasked_gigabytes * 1e9:
         return f"its experiment would take {as_size(needed)}; to train it, add it to sizes in {settings_file().name}"
     wanted = recipe(experiment)
@@ -135,22 +142,19 @@ def _consider(instance: dg.DagsterInstance, settings: DaemonConfig, size: int) -
     description="Starts `tune_on_reference` when your own data has changed. Name that data as in "
     f"`reference: {{files: [history.csv]}}` in `{settings_file()}`. Its number of series gives N.",
 )
-@_tick
 def reference_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
     from corr_pipeline.tracking.staleness import damaged_tunings, recipe
 
-    settings, instance = read_settings(), context.instance
+    instance = context.instance
+    settings = _begin_tick(instance)
     reference = build(ReferenceResource, settings.reference, f"the reference section of {settings_file()}")
     if (tuning := reference.resolve()) is None:
         return dg.SkipReason(f"No reference data is named in {settings_file()}.")
     if instance.get_runs_count(dg.RunsFilter(job_name=tune_on_reference.name, statuses=UNFINISHED)):
         return dg.SkipReason("The last tuning is still running.")
     experiment, workers = resources(settings.experiment, settings.workers, settings_file())
-    try:  # it looks at the files without opening them
-        files = [(str(path), (status := path.stat()).st_size, status.st_mtime_ns) for path in tuning.paths()]
-        change = short_hash([files, recipe(experiment.resolve(), tuning), tuning.min_growth, damaged_tunings()])
-    except OSError as error:
-        return dg.SkipReason(str(error))
+    files = [(str(path), (status := path.stat()).st_size, status.st_mtime_ns) for path in tuning.paths()]
+    change = short_hash([files, recipe(experiment.resolve(), tuning), tuning.min_growth, damaged_tunings()])
     attempts = instance.get_run_records(dg.RunsFilter(tags={REFERENCE_TAG: change}))
     if any(record.dagster_run.is_success for record in attempts):
         return dg.SkipReason("The reference data has not changed.")
@@ -167,9 +171,9 @@ def reference_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest |
     description=f"Starts `clean_inbox` when a file, its options or the champion for its N has changed. {INBOX} The "
     "results, warnings and reports are on the page of the asset `cleaned_correlations`.",
 )
-@_tick
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
     instance = context.instance
+    settings = _begin_tick(instance)
     if instance.get_runs_count(dg.RunsFilter(job_name=clean_inbox.name, statuses=UNFINISHED)):
         return dg.SkipReason("The last cleaning is still running.")
     is_empty = not paths() and not read_ledger()
@@ -177,7 +181,7 @@ def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.Skip
         context.update_cursor(None)
         return dg.SkipReason(f"The inbox, {inbox()}, is empty." if is_empty else "Nothing has changed.")
     attempts = instance.get_run_records(dg.RunsFilter(tags={INBOX_TAG: change}))
-    if why := _reason_to_wait(attempts, read_settings().max_attempts):
+    if why := _reason_to_wait(attempts, settings.max_attempts):
         return dg.SkipReason(f"The inbox is not cleaned: {why}.")
     # Only a failure earns a new request. A run that succeeds and leaves the change pending must not start a loop.
     request = f"{change}-{sum(not record.dagster_run.is_success for record in attempts)}"

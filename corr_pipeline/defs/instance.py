@@ -22,11 +22,12 @@ OWNER_TAG = "corr_pipeline/process"
 SIZE_TAG = "corr_pipeline/size"
 OUTAGE_TAG = "corr_pipeline/outage"
 HEARTBEAT_TAG = "corr_pipeline/heartbeat"  # when the run's process last said that it was alive
+TIME_LIMIT_TAG = "dagster/max_runtime"  # in seconds; the daemon's run monitoring enforces it
+TIME_LIMIT_SECONDS = 24 * 3600  # ten times what the full preset takes
 HEARTBEAT_SECONDS = 30
 SILENCE_SECONDS = 300
 _WATCH_SECONDS = 0.5
 _RUNNING = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
-_TERMINATED = [dg.DagsterRunStatus.CANCELING, dg.DagsterRunStatus.CANCELED]
 UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, *_RUNNING]
 _DAEMON_JOBS = ("run_experiment", "clean_inbox", "tune_on_reference")
 # Capturing a step's output would put a pipe between the progress bars and the terminal.
@@ -56,9 +57,17 @@ def open_instance() -> dg.DagsterInstance:
 
 
 def claim(instance: dg.DagsterInstance, run: dg.DagsterRun, size: int | None = None) -> None:
-    """Record which process a run is in and which N it works on, and watch over the run until it ends."""
+    """Record which process a run is in and which N it works on, and watch over the run until it ends.
+
+    The run gets a time limit, unless it was launched with one or the instance has one for all runs. It is set here
+    and not on the jobs, so that it also holds for assets that are materialized by hand.
+    """
     tags = {OWNER_TAG: this_process(), HEARTBEAT_TAG: repr(time.time())}
-    instance.add_run_tags(run.run_id, tags | ({SIZE_TAG: str(size)} if size else {}))
+    if size:
+        tags[SIZE_TAG] = str(size)
+    if not time_limit_tags(run) and "max_runtime_seconds" not in instance.run_monitoring_settings:
+        tags[TIME_LIMIT_TAG] = str(TIME_LIMIT_SECONDS)
+    instance.add_run_tags(run.run_id, tags)
     # Nobody else sees a temporary instance, and a look at it while Dagster deletes its folder would fail the command.
     temporary = instance.is_ephemeral or Path(instance.root_directory).name.startswith(".tmp_dagster_home_")
     if run.run_id not in _watched and not temporary:
@@ -68,13 +77,18 @@ def claim(instance: dg.DagsterInstance, run: dg.DagsterRun, size: int | None = N
         threading.Thread(target=_watch, args=(weakref.ref(instance), run.run_id, must_stop_itself), daemon=True).start()
 
 
+def time_limit_tags(run: dg.DagsterRun) -> dict[str, str]:
+    """Return the run's own time limit, if it has one. Dagster reads it under two names."""
+    return {name: run.tags[name] for name in (TIME_LIMIT_TAG, f"{TIME_LIMIT_TAG}_seconds") if name in run.tags}
+
+
 def _watch(reference: "weakref.ref[dg.DagsterInstance]", run_id: str, must_stop_itself: bool) -> None:
-    """Keep saying that the run is alive, and interrupt it, as Ctrl-C would, once someone has pressed Terminate."""
+    """Keep saying that the run is alive, and interrupt it, as Ctrl-C would, once it is terminated or out of time."""
     while instance := reference():
         with suppress(Exception):  # a busy database may cost one look, and must not end them all
             if (run := instance.get_run_by_id(run_id)) is None:
                 return
-            if must_stop_itself and run.status in _TERMINATED and _is_executing(instance, run):
+            if must_stop_itself and _must_stop(instance, run):
                 _thread.interrupt_main()
                 return
             if run.is_finished:
@@ -85,13 +99,15 @@ def _watch(reference: "weakref.ref[dg.DagsterInstance]", run_id: str, must_stop_
         time.sleep(_WATCH_SECONDS)
 
 
-def _is_executing(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """A run that was terminated by force is marked as cancelled at once, in the middle of a step."""
-    return not run.is_finished or any(step.end_time is None for step in instance.get_run_step_stats(run.run_id))
+def _must_stop(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """A run that is terminated by force, or is out of time, is marked as ended at once, in the middle of a step."""
+    if run.status == dg.DagsterRunStatus.STARTED or not was_terminated(instance, run.run_id):
+        return False
+    return any(step.end_time is None for step in instance.get_run_step_stats(run.run_id))
 
 
 def was_terminated(instance: dg.DagsterInstance, run_id: str) -> bool:
-    """Return whether someone pressed Terminate, even if the run came to its end before it noticed."""
+    """Return whether the run was told to stop, by Terminate or its time limit, even if it came to its end before it noticed."""
     kinds = {dg.DagsterEventType.RUN_CANCELING, dg.DagsterEventType.RUN_CANCELED}
     return bool(instance.get_records_for_run(run_id, of_type=kinds, limit=1).records)
 

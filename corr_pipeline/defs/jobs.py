@@ -10,10 +10,11 @@ from uuid import uuid4
 
 import dagster as dg
 from dagster._core.events import EngineEventData
+from dagster._core.execution.plan.objects import ErrorSource
 
 from corr_pipeline.defs.assets.models import MODELS, benchmark_report, matrix_dae_model, reference_data
 from corr_pipeline.defs.assets.simulation import population_matrices, sample_spectra, spectrum_specs
-from corr_pipeline.defs.instance import noting_outage, was_terminated
+from corr_pipeline.defs.instance import noting_outage, time_limit_tags, was_terminated
 from corr_pipeline.defs.resources import RESOURCES, ExperimentResource, WorkersResource
 
 PARENT_TAG = "corr_pipeline/stage_of"
@@ -66,22 +67,43 @@ def run_stage(
     The ``parent`` run gets a link to the stage, and is terminated with it. Without one the stage is a command's, which
     prints its own account.
     """
-    job, run_id, tags = experiment_definitions().resolve_job_def(name), str(uuid4()), {}
+    job = experiment_definitions().resolve_job_def(name)
+    run_id = str(uuid4())
+    tags = {}
     if job.partitions_def:
         first, *_, last = keys or job.partitions_def.get_partition_keys()
         tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
     if parent:
         tags |= {PARENT_TAG: parent.run_id} | {key: value for key, value in parent.tags.items() if key == _SCHEDULE_TAG}
+        tags |= time_limit_tags(parent)
         link = EngineEventData({name: dg.MetadataValue.dagster_run(run_id)})
         instance.report_engine_event(f"Starting {name}, as a run of its own.", parent, link)
     logged = {**config, "loggers": {"console": {"config": {"log_level": "INFO" if parent else "CRITICAL"}}}}
+    instance.add_event_listener(run_id, partial(_cancel_if_interrupted, instance, parent))
     try:
         return job.execute_in_process(logged, instance=instance, tags=tags, run_id=run_id)
     finally:
+        if parent and was_terminated(instance, parent.run_id):  # a stage that is just ending swallows the interrupt
+            raise dg.DagsterExecutionInterruptedError(f"{parent.job_name} was terminated.")
         if instance.has_run(run_id) and was_terminated(instance, run_id):
-            if parent and not was_terminated(instance, parent.run_id):
+            if parent:
                 instance.report_run_canceling(parent, f"Its stage {name} was terminated.")
             raise dg.DagsterExecutionInterruptedError(f"{name} was terminated.")
+
+
+def _cancel_if_interrupted(instance: dg.DagsterInstance, parent: dg.DagsterRun | None, entry: dg.EventLogEntry) -> None:
+    """Have a stage end as cancelled when Terminate on its parent, or Ctrl-C on its command, interrupts a step.
+
+    Dagster takes an interrupt for a failure, unless that very run was told to stop. This is called with each event of
+    the stage as it is logged, and so before Dagster decides.
+    """
+    event = entry.dagster_event
+    if not (event and event.is_step_failure and event.step_failure_data.error_source == ErrorSource.INTERRUPT):
+        return
+    is_wanted = parent is None or was_terminated(instance, parent.run_id)
+    stage = instance.get_run_by_id(entry.run_id)
+    if is_wanted and stage and stage.status == dg.DagsterRunStatus.STARTED:
+        instance.report_run_canceling(stage, "The run or command that it is a stage of was stopped.")
 
 
 def outcomes(result: dg.ExecuteInProcessResult) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The run config that the assets share. The assets read and write their own files, so no IO manager holds N."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, Literal
 
@@ -13,7 +14,22 @@ from corr_pipeline.experiment.reference.config import Tuning
 from corr_pipeline.experiment.simulate import migrate
 from corr_pipeline.experiment.space import check_experiment_space
 from corr_pipeline.experiment.store import Store
-from corr_pipeline.experiment.workers import Workers, workers
+from corr_pipeline.experiment.workers import Workers, check_count, workers
+
+
+def _checked_at_launch(
+    definition: dg.ResourceDefinition, check: Callable[[dict[str, Any]], object]
+) -> dg.ResourceDefinition:
+    """Refuse a config that ``check`` raises for, as a run is launched. Dagster's schemas know types, but no bounds."""
+
+    def checked(config: dict[str, Any]) -> dict[str, Any]:
+        try:
+            check(config)
+        except CorrPipelineError as error:
+            raise dg.DagsterInvalidConfigError(str(error), [], config) from None
+        return config
+
+    return definition.configured(checked, definition.config_schema.as_field(), definition.description)
 
 
 class ExperimentResource(dg.ConfigurableResource):
@@ -38,17 +54,7 @@ class ExperimentResource(dg.ConfigurableResource):
     start_from_shipped: bool | None = Field(default=None, description="Tune the shipped weights, or start anew.")
 
     def get_resource_definition(self) -> Any:
-        """Refuse an impossible experiment as a run is launched. Dagster's schemas know types, but no bounds."""
-
-        def checked(config: dict[str, Any]) -> dict[str, Any]:
-            try:
-                experiment(**config)
-            except CorrPipelineError as error:
-                raise dg.DagsterInvalidConfigError(str(error), [], config) from None
-            return config
-
-        definition = super().get_resource_definition()
-        return definition.configured(checked, definition.config_schema.as_field(), definition.description)
+        return _checked_at_launch(super().get_resource_definition(), lambda config: experiment(**config))
 
     def setup_for_execution(self, context: dg.InitResourceContext) -> None:
         if context.instance and context.run:
@@ -79,6 +85,9 @@ class WorkersResource(dg.ConfigurableResource):
 
     count: int | None = Field(default=None, description="Local processes; by default one for each core.")
     scheduler: str | None = Field(default=None, description="A Dask scheduler's address, to use its cluster instead.")
+
+    def get_resource_definition(self) -> Any:
+        return _checked_at_launch(super().get_resource_definition(), lambda config: check_count(config.get("count")))
 
     def start(self) -> AbstractContextManager[Workers]:
         return workers(self.count, self.scheduler)

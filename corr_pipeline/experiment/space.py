@@ -59,8 +59,13 @@ def check_space(what: str, needs: Iterable[tuple[str, int]]) -> None:
 
 
 def causes(error: BaseException | None) -> Iterator[BaseException]:
-    """Yield an error, and then each that led to it."""
-    while error:
+    """Yield an error, and then each that led to it, once.
+
+    The chain can be a loop: Dagster wraps a step's error, and raises that error again while it handles the wrapper.
+    """
+    seen: set[int] = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
         yield error
         error = error.__cause__ or error.__context__
 

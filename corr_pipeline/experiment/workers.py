@@ -6,9 +6,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache, partial
+from operator import methodcaller
 from typing import Any
 
 import loky
@@ -29,6 +30,7 @@ class Workers:
 
     submit: Callable[[Task], Any] | None = None  # gives a future, of the standard library or of Dask
     count: int = 1
+    result: Callable[[Any], Any] = methodcaller("result")  # waits for such a future
 
     def results(self, tasks: Iterable[Task], ahead: int = _TASKS_PER_WORKER) -> Iterator[Any]:
         """Yield each task's result in the tasks' order. Only a few tasks are started ahead, which bounds the memory."""
@@ -39,9 +41,9 @@ class Workers:
         for task in tasks:
             running.append(self.submit(task))
             if len(running) >= ahead * self.count:
-                yield running.popleft().result()
+                yield self.result(running.popleft())
         while running:
-            yield running.popleft().result()
+            yield self.result(running.popleft())
 
 
 def check_count(count: int | None) -> None:
@@ -106,13 +108,26 @@ def _cluster(address: str) -> Iterator[Workers]:
         raise CorrPipelineError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start it, or leave the address out."
         ) from error
-    with client:
+
+    def wait_for_a_worker() -> None:
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError as error:
             raise CorrPipelineError(f"The Dask scheduler at {address} has no workers. Start some.") from error
+
+    def result(future: distributed.Future) -> Any:
+        """Dask itself would wait for ever on a cluster that has lost its last worker."""
+        while not future.done():
+            with suppress(TimeoutError):
+                future.exception(timeout=_CONNECT_SECONDS)
+            if not future.done():
+                wait_for_a_worker()
+        return future.result()
+
+    with client:
+        wait_for_a_worker()
         try:
-            yield Workers(partial(client.submit, _on_cluster, pure=False), sum(client.nthreads().values()))
+            yield Workers(partial(client.submit, _on_cluster, pure=False), sum(client.nthreads().values()), result)
         except (distributed.KilledWorker, distributed.client.FutureCancelledError) as error:
             raise CorrPipelineError(
                 f"The Dask cluster at {address} lost its scheduler, or worker after worker ({error}). "

@@ -26,6 +26,7 @@ _DESCRIPTION = (
 )
 _FOLDER_TAG = "corr_pipeline.folder"
 _PROBE_SECONDS = 4
+_SERVER_IS_DOWN = (502, 503, 504)  # as a proxy in front of it answers
 _FAULTS_OF_THE_REQUEST = ("INVALID_PARAMETER_VALUE", "RESOURCE_DOES_NOT_EXIST")
 
 
@@ -114,9 +115,14 @@ def _client() -> MlflowClient:
 
 
 def _probe(uri: str) -> None:
-    """MLflow's own requests retry for minutes. Any answer will do here: one about a password or certificate too."""
+    """MLflow's own requests retry for minutes. An answer about a password or certificate is left to them."""
     try:
-        requests.get(f"{uri.rstrip('/')}/health", timeout=_PROBE_SECONDS, allow_redirects=False)
+        answer = requests.get(f"{uri.rstrip('/')}/health", timeout=_PROBE_SECONDS, allow_redirects=False)
+        if answer.status_code in _SERVER_IS_DOWN:
+            raise StoreUnavailable(
+                f"The MLflow tracking server at {shown_uri(uri)} is unavailable (HTTP {answer.status_code}). "
+                "Check that it is running, and try again."
+            )
     except requests.exceptions.SSLError:
         pass
     except requests.RequestException as error:

@@ -66,8 +66,9 @@ def tracked_run(client: MlflowClient, name: str, params: Mapping, tags: Mapping,
     try:
         client.log_batch(run_id, params=[Param(key, str(value)) for key, value in params.items()])
         yield Run(client, experiment, run_id)
-    except BaseException:
+    except BaseException as error:
+        status = "FAILED" if isinstance(error, Exception) else "KILLED"  # MLflow's word for a run that was stopped
         with suppress(Exception):  # the store itself may be what failed
-            client.set_terminated(run_id, "FAILED")
+            client.set_terminated(run_id, status)
         raise
     client.set_terminated(run_id)
