@@ -225,6 +225,16 @@ def execute(job, select=None, partition=None, raise_on_error=False, **overrides)
     )
 
 
+def launch(job, instance, tags=None, raise_on_error=False, **resources):
+    """One real Dagster run, in this process, of a job that runs the tiny experiment's stages."""
+    from corr_pipeline.definitions import defs
+
+    config = {"resources": {"experiment": {"config": TINY}, "workers": {"config": {"count": 1}}} | resources}
+    return defs.resolve_job_def(job).execute_in_process(
+        config, instance=instance, tags=tags, raise_on_error=raise_on_error
+    )
+
+
 def files_in(folder):
     """The contents of every file below a folder, by relative path."""
     found = (file for file in Path(folder).rglob("*") if file.is_file())

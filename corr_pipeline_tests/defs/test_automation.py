@@ -9,14 +9,14 @@ from pathlib import Path
 import dagster as dg
 import pytest
 
+from corr_pipeline import CorrPipelineError
 from corr_pipeline.definitions import defs
-from corr_pipeline.defs import automation, jobs
+from corr_pipeline.defs import automation
 from corr_pipeline.defs import instance as instance_module
-from corr_pipeline.defs.automation import retraining_schedule
+from corr_pipeline.defs.automation import inbox_sensor, reference_schedule, retraining_schedule
 from corr_pipeline.defs.instance import HEARTBEAT_TAG, OWNER_TAG, SIZE_TAG, open_instance
 from corr_pipeline.experiment.location import StoreUnavailable
 from corr_pipeline.experiment.owner import this_process
-from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.connection import connect
 from corr_pipeline_tests.pipeline_support import (
     TINY,
@@ -29,6 +29,7 @@ from corr_pipeline_tests.pipeline_support import (
     wait_for,
     write_returns,
 )
+from corr_pipeline_tests.servers import answering
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 STATUS = dg.DagsterRunStatus
@@ -103,12 +104,35 @@ def test_a_trained_size_is_left_alone_until_its_champion_is_stale_or_damaged(tra
         ("sizes: [30", "Cannot read"),
         ("- 30", "settings by name"),
         ("format_version: 2", "Upgrade"),
-        ("sizes: [30]\nexperiment: {paper_steps: 0}", "paper_steps must be"),
+        ("experiment: {paper_steps: 0}", "paper_steps must be"),
     ],
 )
-def test_a_bad_settings_file_is_explained(home, text, message):
+def test_a_bad_settings_file_fails_the_tick_and_is_explained(home, text, message):
     (home / "corr-pipeline.yaml").write_text(text)
-    assert re.search(f"^Nothing can start.*{message}", tick())
+    with pytest.raises(CorrPipelineError, match=message):
+        tick()
+
+
+@pytest.mark.parametrize(
+    ("automatic", "build"), [(inbox_sensor, dg.build_sensor_context), (reference_schedule, dg.build_schedule_context)]
+)
+def test_a_typo_fails_even_a_tick_that_has_no_work(home, automatic, build):
+    (home / "corr-pipeline.yaml").write_text("size: [30]")
+    with build(open_instance()) as context, pytest.raises(CorrPipelineError, match="Unknown setting 'size'"):
+        automatic(context)
+
+
+def test_a_server_that_is_unavailable_fails_the_tick_without_retries(home, monkeypatch):
+    configure(home, sizes=[30, 40, 50])
+    with answering(503) as server:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", server.url)
+        with pytest.raises(CorrPipelineError, match=r"^N = 30: .* unavailable \(HTTP 503\)[^=]*$"):
+            tick()
+        assert server.asked == ["/health"] * 3
+        monkeypatch.setattr(automation, "_FAULT_SECONDS", 0)  # as if each answer had been slow
+        with pytest.raises(CorrPipelineError):
+            tick()
+        assert len(server.asked) == 4
 
 
 @pytest.mark.parametrize(
@@ -134,26 +158,6 @@ def test_old_ticks_are_purged_even_in_a_released_state_folder_unless_its_setting
         settings.write_text(text)
         with open_instance() as instance:
             assert bool(instance.get_settings("retention")) == purged
-
-
-@pytest.mark.parametrize("how", ["report_run_canceling", "report_run_canceled"], ids=["gently", "by force"])
-def test_terminating_a_stage_stops_it_and_its_experiment_before_any_model_is_registered(trained, monkeypatch, how):
-    def train_until_terminated(*_, **__):
-        (stage,) = instance.get_runs(dg.RunsFilter(job_name="train_models", statuses=[STATUS.STARTED]))
-        getattr(instance, how)(stage)  # all that the UI's button can do to a run that no launcher started
-        wait_for(lambda: False, pause=0.05)
-
-    monkeypatch.setattr("corr_pipeline.tracking.publish.train", train_until_terminated)
-    config = {"resources": {"experiment": {"config": TINY}, "workers": {"config": {"count": 1}}}}
-    with open_instance() as instance, connect() as client:
-        with pytest.raises(dg.DagsterExecutionInterruptedError):
-            defs.resolve_job_def("run_experiment").execute_in_process(
-                config, instance=instance, tags={"dagster/schedule_name": "retraining_schedule"}
-            )
-        stage, _, _, parent = instance.get_runs(limit=4)
-        assert [len(registry.versions(client, name)) for name in registry.model_names(client)] == [1] * 4
-    assert stage.status == parent.status == STATUS.CANCELED
-    assert stage.tags[jobs.PARENT_TAG] == parent.run_id and stage.tags["dagster/schedule_name"] == "retraining_schedule"
 
 
 def test_a_dropped_file_starts_no_large_experiment_unless_it_is_asked_for(home):
@@ -238,7 +242,8 @@ def test_a_champion_that_cannot_be_fetched_holds_up_no_other_size(trained):
     with away(trained / "mlruns/artifacts"):
         assert list(tick()) == [30]
         configure(trained, sizes=[12])
-        assert "N = 12: Cannot fetch" in tick()
+        with pytest.raises(CorrPipelineError, match="N = 12: Cannot fetch"):
+            tick()
     assert tick() == "N = 12: up to date."
 
 

@@ -84,7 +84,8 @@ def test_the_schedule_tunes_when_the_data_has_grown_enough_and_an_idle_tuning_is
     assert "No reference data" in tick()
     shippable = Store(tiny()).read_weights("matrix").checksum()
     configure(trained, reference={"files": ["subjects/*.csv"], "steps": 1, "learning_rate": 1e-9, "min_growth": 0.2})
-    assert "No file of reference data matches" in tick()
+    with pytest.raises(cp.CorrPipelineError, match="No file of reference data matches"):
+        tick()
     write_subjects(trained / "subjects", range(12))
     assert tick() is None and "has not changed" in tick()
     _, tuned = versions()

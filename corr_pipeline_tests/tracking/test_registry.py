@@ -6,8 +6,6 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from threading import Thread
 
 import numpy as np
 import pandas as pd
@@ -36,6 +34,7 @@ from corr_pipeline_tests.pipeline_support import (
     wait_for,
     write_returns,
 )
+from corr_pipeline_tests.servers import answering
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 NAME = "adjusted-dae-n12"
@@ -248,16 +247,10 @@ def test_a_registry_apart_from_the_runs_is_used(trained, monkeypatch):
 
 @pytest.mark.parametrize("status", [401, 403])
 def test_a_server_that_refuses_access_is_no_outage(home, monkeypatch, status):
-    class Refusing(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_error(status)
-
-    with HTTPServer(("127.0.0.1", 0), Refusing) as server:
-        Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{server.server_port}")
+    with answering(status) as server:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", server.url)
         with pytest.raises(cp.CorrPipelineError, match=f"HTTP {status}.*MLFLOW_TRACKING_TOKEN") as caught:
             load_model(CHAMPION, 12)
-        server.shutdown()
     assert not isinstance(caught.value, StoreUnavailable)
 
 
