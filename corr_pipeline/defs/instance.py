@@ -107,7 +107,7 @@ def _must_stop(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
 
 
 def was_terminated(instance: dg.DagsterInstance, run_id: str) -> bool:
-    """Return whether the run was told to stop, by Terminate or its time limit, even if it came to its end before it noticed."""
+    """Return whether the run was told to stop, by Terminate or its time limit, even if it ended before it noticed."""
     kinds = {dg.DagsterEventType.RUN_CANCELING, dg.DagsterEventType.RUN_CANCELED}
     return bool(instance.get_records_for_run(run_id, of_type=kinds, limit=1).records)
 

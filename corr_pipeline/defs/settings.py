@@ -13,6 +13,7 @@ from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import home
 from corr_pipeline.experiment.workers import check_count
+from corr_pipeline.phrases import as_settings
 from corr_pipeline.tables import load, read_table
 
 FORMAT_VERSION = 1
@@ -80,6 +81,11 @@ def inbox_options() -> list[tuple[str, Options]]:
         if options:
             build(_option_types(), options, source)
     return [("*", common), *by_pattern.items()]
+
+
+def in_settings(message: str) -> str:
+    """Return a message of the library with its parameters as the inbox's settings, such as `robust: true`."""
+    return as_settings(message, _option_types().model_fields)
 
 
 @cache

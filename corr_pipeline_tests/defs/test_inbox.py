@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 from types import SimpleNamespace
@@ -89,7 +90,8 @@ def test_a_flawed_file_shows_its_matrix_its_report_and_the_commands_warnings_unt
     assert all(any(label in text for text in warnings) for label in ("'split'", "'flat'", "'copy'"))
     assert main(["clean", str(trained / "inbox/desk.csv"), "-o", str(trained / "out.parquet")]) == 0
     printed = capsys.readouterr().err
-    assert all(f"Note: {text}" in printed for text in warnings)
+    assert all(f"Note: {text.partition('`')[0]}" in printed for text in warnings)  # which names flags, not settings
+    assert not any("--" in text for text in warnings)
     np.testing.assert_allclose(pd.read_parquet(rows["desk.csv: matrix"]), pd.read_parquet(trained / "out.parquet"))
     served = trained / "mlruns/artifacts" / re.search(r"/runs/(\w+)", rows["desk.csv: report"])[1]
     assert (served / "artifacts/report.html").read_bytes() == (trained / "data/cleaned/desk.csv.html").read_bytes()
@@ -104,6 +106,7 @@ def test_a_ledger_of_the_last_release_still_opens(trained, daemon):
     assert daemon.run().success
     ledger = json.loads((file := trained / ".dagster/inbox.json").read_text())
     ledger["files"]["a.csv"]["summary"] = {"source": "a.csv", "n_features": 5, "n_samples": 80, "model": "shipped"}
+    del ledger["files"]["a.csv"]["last_good"]
     file.write_text(json.dumps({"format_version": 1, "files": ledger["files"]}))
     assert not daemon.fires() and inbox_sizes() == {5}
     assert shown(dg.materialize([cleaned_correlations]))["a.csv: matrix"].endswith("a.csv.parquet")
@@ -128,6 +131,50 @@ def test_a_folder_is_cleaned_as_a_cohort_and_follows_its_files(trained, daemon):
     assert "which has no forecast" in shown(daemon.run())["study: fault"]
 
 
+def test_a_file_that_turns_bad_keeps_the_links_to_its_last_good_result(trained, daemon):
+    write_returns(trained / "inbox/a.csv", 5)
+    good = shown(daemon.run())
+    for text in ("no table here", "nor here"):
+        (trained / "inbox/a.csv").write_text(text)
+        rows = shown(daemon.run())
+        assert rows["a.csv: fault"] and "a.csv: matrix" not in rows
+        assert all(rows[f"a.csv: last good {link}"] == good[f"a.csv: {link}"] for link in ("matrix", "report"))
+
+
+def test_each_file_gets_a_result_of_its_own_that_any_system_can_store(trained, daemon):
+    write_returns(trained / "inbox/desk one.csv", 3)
+    assert daemon.run().success
+    names = ["desk one.csv", "Desk One.csv", "nul.csv", os.fsdecode(b"caf\xe9.csv"), "x" * 248 + ".csv"]
+    for size, name in enumerate(names[1:], 4):
+        write_returns(trained / "inbox" / name, size)
+    (trained / "inbox" / os.fsdecode(b"bad\xff.csv")).write_text("no table here")
+    rows = shown(daemon.run())
+    assert rows["n_failed"] == 1 and rows["bad\\xff.csv: fault"] and not daemon.fires()
+    files = [rows[f"{name}: matrix"] for name in (*names[:3], "caf\\xe9.csv", names[4])]
+    assert [len(pd.read_parquet(file)) for file in files] == [3, 4, 5, 6, 7]
+    assert files[0].endswith("/desk one.csv.parquet") and len({file.casefold() for file in files}) == 5
+    assert not list(trained.glob("data/cleaned/nul.*"))
+
+
+def test_a_nested_folder_is_named_and_the_systems_files_are_skipped(trained, daemon):
+    for seed, name in enumerate(["a.csv", "A.csv", "b.csv", "week 2/c.csv", "../outer/inner/d.csv"]):
+        write_returns(trained / "inbox/study" / name, 4, 30, seed)
+    for name in ("desktop.ini", "Thumbs.db", "study/Desktop.ini"):
+        (trained / "inbox" / name).write_text("no table here")
+    run = daemon.run()
+    faults = run.get_asset_check_evaluations()[0].metadata["faults"].value
+    assert [fault.partition(":")[0] for fault in faults] == ["outer", "study/week 2"]
+    assert all("a folder within a folder" in fault for fault in faults)
+    (summary,) = shown(run)["files"]
+    assert len({file.casefold() for file in summary["matrices"].values()}) == 3
+    for member, file in summary["matrices"].items():
+        assert pd.read_parquet(trained / "data/cleaned" / file).attrs["source"] == f"study/{member}"
+
+    shutil.rmtree(trained / "inbox/study")
+    write_returns(trained / "inbox/study", 4)  # a file takes the cohort's place
+    assert shown(daemon.run())["study: matrix"] and not list(trained.glob("data/cleaned/study/*"))
+
+
 def test_the_config_takes_the_options_of_clean_for_all_files_or_by_pattern(home):
     returns = write_returns(home / "inbox/a.csv", 6)
     returns.assign(S0=returns.S0.mask(returns.index.day == 3, 7)).to_csv(home / "inbox/gaps.txt")
@@ -140,7 +187,8 @@ def test_the_config_takes_the_options_of_clean_for_all_files_or_by_pattern(home)
     }
     configure(home, inbox={"forecast": True, "covariance": True, "files": by_pattern})
     check, _ = dg.materialize([cleaned_correlations]).get_asset_check_evaluations()
-    assert check.description.startswith("no-forecast.csv: It holds a matrix, and forecast needs observations")
+    assert "Set `forecast: false` for this file" in check.description
+    assert check.description.startswith("no-forecast.csv: It holds a matrix, and `forecast` needs observations")
     expected = {
         "a.csv": cp.clean(returns, forecast=True),
         "gaps.txt": cp.clean(returns.assign(S0=returns.S0.mask(returns.index.day == 3)), method="qis"),

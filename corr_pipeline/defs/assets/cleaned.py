@@ -5,8 +5,11 @@ from typing import Any
 import dagster as dg
 
 from corr_pipeline.defs import metadata
-from corr_pipeline.defs.inbox.cleaning import Entry, clean_inbox_files, output_folder
+from corr_pipeline.defs.inbox.cleaning import clean_inbox_files
 from corr_pipeline.defs.inbox.inputs import signature
+from corr_pipeline.defs.inbox.ledger import Entry
+from corr_pipeline.defs.inbox.names import MATRIX, printable
+from corr_pipeline.defs.inbox.outputs import output_folder
 from corr_pipeline.defs.instance import claim, noting_outage
 from corr_pipeline.experiment.home import inbox
 
@@ -33,12 +36,14 @@ _CHECKS = {
 def cleaned_correlations(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     claim(context.instance, context.run)
     with noting_outage(context.instance, context.run):
-        entries = clean_inbox_files()
+        by_file = clean_inbox_files()
+    by_age = sorted(by_file, key=lambda name: -signature(inbox() / name)[1])
+    newest = [printable(name) for name in by_age[:_FILES_SHOWN]]
+    entries = {printable(name): entry for name, entry in by_file.items()}
     cleaned = {name: entry.summary for name, entry in entries.items() if entry.summary}
     faults = [f"{name}: {entry.fault}" for name, entry in entries.items() if entry.fault]
     faults += [f"{name}/{file}: {why}" for name in cleaned for file, why in cleaned[name].get("left_out", {}).items()]
     warnings = [f"{name}: {text}" for name in cleaned for text in cleaned[name].get("warnings", ())]
-    newest = sorted(entries, key=lambda name: -signature(inbox() / name)[1])[:_FILES_SHOWN]
     return dg.MaterializeResult(
         metadata={
             **{f"{name}: {label}": value for name in newest for label, value in _rows(entries[name]).items()},
@@ -58,12 +63,14 @@ def cleaned_correlations(context: dg.AssetExecutionContext) -> dg.MaterializeRes
 def _rows(entry: Entry) -> dict[str, Any]:
     from corr_pipeline.tracking.address import ui_page
 
-    if not (summary := entry.summary):
-        return {"fault": entry.fault}
-    rows = {"matrix": metadata.path(output_folder() / f"{summary['source']}.parquet")}
-    if "report" in summary:  # an earlier release made none
-        rows["report"] = dg.MetadataValue.url(ui_page(summary["report"]))
-    return rows | {f"warning {number}": text for number, text in enumerate(summary.get("warnings", ()), 1)}
+    links: dict[str, dg.MetadataValue] = {}
+    if stored := entry.stored:
+        links["matrix"] = metadata.path(output_folder() / f"{entry.stem}{MATRIX}")
+        if "report" in stored:  # an earlier release made none
+            links["report"] = dg.MetadataValue.url(ui_page(stored["report"]))
+    if not entry.summary:
+        return {"fault": entry.fault} | {f"last good {label}": link for label, link in links.items()}
+    return links | {f"warning {number}": text for number, text in enumerate(entry.summary.get("warnings", ()), 1)}
 
 
 _JOB = f"Clean the inbox's new and changed files. `inbox_sensor` starts this by itself. {INBOX}"

@@ -1,65 +1,23 @@
-"""Clean the inbox, and keep a ledger of it. A fault of one file is recorded there, and a store's fails the run."""
+"""Clean the inbox. A fault of one file is recorded in the ledger, and a store's fails the run."""
 
 import hashlib
-import json
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.notes import cautions
-from corr_pipeline.defs.inbox.inputs import Item, Result, items, paths, read_input
+from corr_pipeline.defs.inbox.inputs import Item, items, paths, read_input
+from corr_pipeline.defs.inbox.ledger import Entry, read_ledger, write_ledger
+from corr_pipeline.defs.inbox.names import MATRIX, printable, stems
+from corr_pipeline.defs.inbox.outputs import Target, for_the_user, output_folder, store
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.weights import shipped_weights
-from corr_pipeline.experiment.home import dagster_home, data_root
-from corr_pipeline.experiment.location import Location
 from corr_pipeline.experiment.space import check_space
 
-FORMAT_VERSION = 1  # of the ledger, and of a matrix's attrs
-_LEDGER, _REPORT = "inbox.json", "report.html"
-
-
-@dataclass(frozen=True)
-class Entry:
-    """What became of one file or folder when its ``fingerprint`` was this one.
-
-    ``n_features`` is the number of series that cleaning keeps, and ``champion`` the URI of that size's champion at the
-    time. Either may be None. A file that was cleaned has a ``summary``, and one that cannot be has a ``fault``. With
-    neither, its cleaning was cut short.
-    """
-
-    fingerprint: str
-    n_features: int | None = None
-    champion: str | None = None
-    summary: dict[str, Any] | None = None
-    fault: str | None = None
-
-    def is_current(self, item: Item, champions: Mapping[int, str]) -> bool:
-        """Return whether the file was dealt with as it is now, and under the present champion for its size."""
-        is_same = self.fingerprint == item.fingerprint and self.champion == champions.get(self.n_features or 0)
-        return is_same and bool(self.summary or self.fault)
-
-
-def read_ledger() -> dict[str, Entry]:
-    """Return the entries by file name. A ledger that cannot be read counts as empty, which costs only a cleaning."""
-    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        stored = json.loads((dagster_home() / _LEDGER).read_bytes())
-        if stored["format_version"] == FORMAT_VERSION:
-            return {name: Entry(**entry) for name, entry in stored["files"].items()}
-    return {}
-
-
-def _write_ledger(entries: Mapping[str, Entry]) -> None:
-    stored = {"format_version": FORMAT_VERSION, "files": {name: asdict(entry) for name, entry in entries.items()}}
-    Location.from_url(str(dagster_home() / _LEDGER)).write_bytes(json.dumps(stored).encode())
-
-
-def output_folder() -> Location:
-    return Location.from_url(data_root()) / "cleaned"
+if TYPE_CHECKING:
+    from corr_pipeline.tracking.resolve import Served
 
 
 def clean_inbox_files() -> dict[str, Entry]:
@@ -69,20 +27,23 @@ def clean_inbox_files() -> dict[str, Entry]:
     """
     from corr_pipeline.tracking.resolve import champions_by_size, served_model
 
-    present, known = paths(), read_ledger()
+    known = read_ledger()
+    present = paths()
     entries = {path.name: known[path.name] for path in present if path.name in known}
     if entries != known:
-        _write_ledger(entries)
+        write_ledger(entries)
     if not present:
         return {}
-    champions, served, failures = champions_by_size(), cache(served_model), []
-    for item in items():
-        last, output = known.get(item.name), output_folder() / f"{item.name}.parquet"
+    champions = champions_by_size()
+    served = cache(served_model)
+    failures = []
+    for item, target in _with_targets(items(), known):
+        last = known.get(item.name)
         try:
-            if not (last and last.summary and last.is_current(item, champions) and output.exists()):
-                for entry in _clean(item, served):
+            if not (last and last.summary and last.is_current(item, champions) and target.file(MATRIX).exists()):
+                for entry in _clean(item, target, served):
                     entries[item.name] = entry
-                    _write_ledger(entries)
+                    write_ledger(entries)
         except CorrPipelineError as error:
             failures.append(error)
     if failures:
@@ -90,72 +51,58 @@ def clean_inbox_files() -> dict[str, Entry]:
     return entries
 
 
-def _clean(item: Item, served: Callable[[int], Any]) -> Iterator[Entry]:
+def _with_targets(listed: list[Item], known: dict[str, Entry]) -> Iterator[tuple[Item, Target]]:
+    held = {name: entry.stem for name, entry in known.items() if entry.stem}
+    chosen = stems([item.name for item in listed], held, folders={item.name for item in listed if item.members})
+    for item in listed:
+        earlier = known[item.name].stored if item.name in known else None
+        yield item, Target(item.name, chosen[item.name], earlier)
+
+
+def _clean(item: Item, target: Target, served: Callable[[int], "Served"]) -> Iterator[Entry]:
     """Yield the entry as it advances. Its size comes early, so that the schedule can mend a damaged champion."""
+    entry = Entry(item.fingerprint, last_good=target.earlier)
     try:
-        digests = {file.name: file_digest(file.path) for file in item.members or [item]}
+        digests = {file.name: file_digest(file.path) for file in item.members or [item] if file.path.is_file()}
         source = read_input(item)
     except Exception as error:  # whatever is wrong with one file, the others are still cleaned
-        yield Entry(item.fingerprint, fault=str(error) or repr(error))
+        yield _with_fault(entry, error)
         return
-    yield Entry(item.fingerprint, source.n_features)
-    folder, size = output_folder(), 10 * source.n_features**2 * len(digests)
-    check_space(item.name, [(folder.path if folder.is_local else tempfile.gettempdir(), size)])
-    model, is_network = served(source.n_features), item.options.get("method", "dae") == "dae"
-    entry, weights = Entry(item.fingerprint, source.n_features, model.champion), model.weights if is_network else None
+    entry = replace(entry, n_features=source.n_features)
+    yield entry
+
+    folder = output_folder()
+    n_bytes = 10 * source.n_features**2 * len(digests)
+    check_space(printable(item.name), [(folder.path if folder.is_local else tempfile.gettempdir(), n_bytes)])
+    model = served(source.n_features)
+    entry = replace(entry, champion=model.champion)
+    is_network = item.options.get("method", "dae") == "dae"
+    weights = model.weights if is_network else None
     try:
         result = source.clean(weights, [model.note] if is_network and model.champion else [])
     except Exception as error:
-        yield replace(entry, fault=str(error) or repr(error))
+        yield _with_fault(entry, error)
         return
+
     account = {
         "options": item.options,
         "model": (model.champion if weights else "shipped") if is_network else None,
         "model_checksum": (weights or shipped_weights()).checksum() if is_network else None,
     }
-    yield replace(entry, summary=_store(item.name, result, account, digests))
+    try:
+        summary = store(target, result, account, digests)
+    except CorrPipelineError:  # the stores raise no other kind
+        raise
+    except Exception as error:  # such as for labels that Parquet cannot hold
+        yield _with_fault(entry, error)
+        return
+    yield replace(entry, summary=summary, last_good=None)
+
+
+def _with_fault(entry: Entry, error: Exception) -> Entry:
+    return replace(entry, fault=for_the_user(str(error) or repr(error)))
 
 
 def file_digest(file: Path) -> str:
     with file.open("rb") as contents:
         return hashlib.file_digest(contents, "sha256").hexdigest()
-
-
-def _store(name: str, result: Result, account: dict[str, Any], digests: dict[str, str]) -> dict[str, Any]:
-    """Write the matrices and the report, and return the summary for the ledger."""
-    from corr_pipeline.tracking.connection import connect
-    from corr_pipeline.tracking.runs import tracked_run
-
-    what = "covariance" if account["options"].get("covariance") else "correlation"
-    if result.members:
-        for member, cleaned in result.members.items():
-            _write(cleaned, what, account | {"source": f"{name}/{member}", "source_sha256": digests[member]})
-        for file in (output_folder() / name).children():
-            if file.name.endswith(".parquet") and file.name.removesuffix(".parquet") not in result.members:
-                file.remove()  # its subject has left the cohort
-        what, digests = "correlation", {name: hashlib.sha256("".join(digests.values()).encode()).hexdigest()}
-    account = account | {"source": name, "source_sha256": digests[name]}
-    _write(result.cleaned, what, account)
-    (output_folder() / f"{name}.html").write_bytes(page := result.page.encode(errors="replace"))
-    about = "The cleaning of the inbox's file or folder that `source` names. Its report is under Artifacts."
-    with connect() as client, tracked_run(client, "inbox", account, {}, about) as run:
-        run.log_text(_REPORT, page.decode())
-    return {
-        "source": name,
-        "n_features": len(result.cleaned.kept),
-        "n_samples": int(result.cleaned.n_samples),
-        "model": account["model"],
-        "matrix": f"{name}.parquet",
-        "report": run.page(_REPORT),
-        "warnings": [str(note) for note in cautions(result.cleaned.notes)],
-        **({"n_groups": len(result.members), "left_out": result.left_out} if result.members else {}),
-    }
-
-
-def _write(cleaned: Cleaned, what: str, account: dict[str, Any]) -> None:
-    """Write the matrix under the name of its source, with an account of the cleaning as its ``attrs``."""
-    matrix = getattr(cleaned, what).rename(index=str, columns=str)
-    sizes = {"n_features": len(cleaned.kept), "n_samples": int(cleaned.n_samples)}
-    matrix.attrs = {"format_version": FORMAT_VERSION, "matrix": what, **account, **sizes, "notes": cleaned.notes}
-    with (output_folder() / f"{account['source']}.parquet").writing() as written:
-        matrix.to_parquet(written)

@@ -25,6 +25,7 @@ from corr_pipeline.groups import clean_groups_quietly
 from corr_pipeline.tables import Loaded, load, read_table
 
 _IN_TRANSIT = (".tmp", ".part", ".crdownload")
+_SYSTEM_FILES = ("desktop.ini", "thumbs.db", "ehthumbs.db", "__macosx", "icon\r")  # that file managers leave behind
 
 
 class Item:
@@ -38,7 +39,8 @@ class Item:
         self.path, self.name = path, path.name
         matching = (options for pattern, options in patterns if any(fnmatchcase(name, pattern) for name in names))
         self.options = {option: value for options in matching for option, value in options.items()}
-        self.members = [Item(file, patterns, *names, f"{path.name}/{file.name}") for file in _members(path)]
+        inside = _entries(path) if len(names) == 1 else []  # a folder in a cohort is only named, as left out
+        self.members = [Item(file, patterns, *names, f"{path.name}/{file.name}") for file in inside]
         parts = [path.name, signature(path), self.options, shipped_weights().checksum(), data_root()]
         self.fingerprint: str = short_hash(parts + [member.fingerprint for member in self.members])
 
@@ -53,17 +55,17 @@ def items() -> list[Item]:
 
 
 def paths() -> list[Path]:
-    """Return the inbox's files, and its folders that hold any."""
-    return [path for path in _visible(inbox()) if path.is_file() or _members(path)]
+    """Return the inbox's files, and its folders that hold anything."""
+    return _entries(inbox())
 
 
-def _members(folder: Path) -> list[Path]:
-    return [path for path in _visible(folder) if path.is_file()]
+def _entries(folder: Path) -> list[Path]:
+    return [path for path in _visible(folder) if path.is_file() or _visible(path)]
 
 
 def _visible(folder: Path) -> list[Path]:
-    """Leave out hidden names, spreadsheets' lock files and unfinished downloads."""
-    found = sorted(folder.glob("*"))
+    """Leave out hidden names, spreadsheets' lock files, unfinished downloads and the system's own files."""
+    found = sorted(path for path in folder.glob("*") if path.name.lower() not in _SYSTEM_FILES)
     return [path for path in found if not path.name.startswith((".", "~$")) and path.suffix not in _IN_TRANSIT]
 
 
@@ -91,13 +93,15 @@ class File:
     """A table of prices or observations, or a matrix. ``n_features`` is the number of series that cleaning keeps."""
 
     def __init__(self, item: Item) -> None:
+        if item.path.is_dir():
+            raise CorrPipelineError("It is a folder within a folder, which is not read. Move it or its files up.")
         self.item, options = item, item.options
         self.loaded = loaded = load(item.path, **_taken_by(load, options), **_taken_by(read_table, options))
         if loaded.kind != "matrix":
             used = {name: options[name] for name in ("forecast", "half_life") if name in options}
             self.n_features = len(usable_panel(loaded.table, Notes(), **used).unit)
         elif options.get("n_samples") is None and loaded.n_samples is None:
-            raise CorrPipelineError("It holds a matrix, whose T is unknown. Give it n_samples in corr-pipeline.yaml.")
+            raise CorrPipelineError("It holds a matrix, whose T is unknown. Set `n_samples` in corr-pipeline.yaml.")
         else:
             self.n_features = len(check_matrix(loaded.table, Notes()).scale)
 
@@ -118,11 +122,14 @@ class File:
         loaded, table, options = self.loaded, self.loaded.table, self.item.options
         taken = _taken_by(clean_matrix, options)
         for name, value in _taken_by(clean, options).items():
-            if value and name not in (*taken, "mend_prices"):
-                raise CorrPipelineError(f"It holds a matrix, and {name} needs observations. Turn it off for this file.")
+            default = inspect.signature(clean).parameters[name].default
+            if value != default and name not in (*taken, "mend_prices"):
+                raise CorrPipelineError(
+                    f"It holds a matrix, and `{name}` needs observations. Set `{name}={default!r}` for this file."
+                )
         if taken.get("n_samples") is None:
             taken["n_samples"] = loaded.n_samples
-            notes.append(f"Took the file's count of {loaded.n_samples:,} observations; n_samples overrides it.")
+            notes.append(f"Took the file's count of {loaded.n_samples:,} observations; `n_samples` overrides it.")
         if options.get("covariance") and loaded.deviations is not None and np.isin(np.diag(table), (0, 1)).all():
             table = table * np.outer(loaded.deviations, loaded.deviations)
             notes.append("Scaled the correlations by the file's standard deviations.")
@@ -134,7 +141,7 @@ class Cohort:
 
     def __init__(self, item: Item) -> None:
         if item.options.get("forecast"):
-            raise CorrPipelineError("A folder is a cohort, which has no forecast. Turn that off for this folder.")
+            raise CorrPipelineError("A folder is a cohort, which has no forecast. Set `forecast=False` for it.")
         self.item, self.loaded, self.left_out, sizes = item, {}, {}, []
         for member in item.members:
             try:
@@ -145,7 +152,8 @@ class Cohort:
             except (CorrPipelineError, OSError) as error:
                 self.left_out[member.name] = str(error)
         if not sizes:
-            raise CorrPipelineError(f"None of its files can be read. {next(iter(self.left_out.values()), '')}")
+            name, fault = next(iter(self.left_out.items()))
+            raise CorrPipelineError(f"It has no file that can be read. {name}: {fault}")
         self.n_features = mode(sizes)
 
     def clean(self, weights: Weights | None, remarks: list[str]) -> Result:
