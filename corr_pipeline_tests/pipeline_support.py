@@ -70,6 +70,18 @@ def run_tiny(home, **overrides):
     return ["corr-pipeline", "run", "--config", file.name]
 
 
+def with_last_stage(command, asset):
+    """The command, with one asset as all of its last stage, to save the time of those that a test does not need."""
+    script = f"""
+import sys
+from corr_pipeline.cli import main
+from corr_pipeline.defs import jobs
+jobs._JOBS["train_models"] = [{asset!r}]
+sys.exit(main(sys.argv[1:]))
+"""
+    return [sys.executable, "-c", script, *command[1:]]
+
+
 def finish(arguments, home, code=0, **variables):
     """Run a command to its end in ``home``, and check its exit code."""
     result = subprocess.run(

@@ -19,7 +19,8 @@ from corr_pipeline.defs.settings import settings_file
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.experiment.home import dagster_home, home, inbox
 from corr_pipeline.tracking import address
-from corr_pipeline.tracking.connection import connect, experiment_id
+from corr_pipeline.tracking.comparison import scores_page
+from corr_pipeline.tracking.connection import connect
 from corr_pipeline.tracking.environment import VARIABLES
 
 _HOST = "127.0.0.1"
@@ -77,7 +78,7 @@ def run(args: Namespace) -> None:
         os.environ[address.UI_VARIABLE] = f"http://{_HOST}:{mlflow_port}"
         commands["MLflow"] = (mlflow_port, ["mlflow", "server", "--workers", "1", "--no-serve-artifacts"])
     with connect() as client, open_instance():  # create both stores before several processes want them at once
-        runs = address.ui_page(f"experiments/{experiment_id(client)}/runs")
+        runs = scores_page(client)
         inbox().mkdir(parents=True, exist_ok=True)
         if "MLflow" in commands:
             point_links_at(address.ui_address())
@@ -98,6 +99,7 @@ def run(args: Namespace) -> None:
         for server in servers:
             server.wait_until_up()
         print(f"Dagster: http://{_HOST}:{port}\nMLflow:  {runs}", flush=True)
+        print("If MLflow shows its GenAI layout, choose Model training at its top left. The browser remembers that.")
         print(f"Files that you drop into {inbox()} are cleaned, and a new number of series starts a training.")
         print(f"Settings are read from {settings_file()}.", flush=True)
         print(f"Logs are in {dagster_home()}. Press Ctrl-C to stop.", file=sys.stderr)

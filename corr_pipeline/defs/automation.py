@@ -61,7 +61,8 @@ def _reason_to_wait(attempts: Sequence[dg.RunRecord], max_attempts: int) -> str 
     job=run_experiment,
     cron_schedule="* * * * *",
     default_status=dg.DefaultScheduleStatus.RUNNING,
-    description="Starts `run_experiment` for each N whose models are missing, stale or damaged. For a new N, list it "
+    description="Starts `run_experiment` for each number of series (N) whose models are missing, stale or damaged. "
+    "For a new N, list it "
     f"as in `sizes: [50]` in `{settings_file()}`, or drop a file with that many series into `{inbox()}`. A terminated "
     "run is started again, up to `max_attempts` times, unless you turn this schedule off. Each tick says why it "
     "started nothing.",
@@ -140,7 +141,7 @@ def _consider(instance: dg.DagsterInstance, settings: DaemonConfig, size: int) -
     cron_schedule="*/5 * * * *",
     default_status=dg.DefaultScheduleStatus.RUNNING,
     description="Starts `tune_on_reference` when your own data has changed. Name that data as in "
-    f"`reference: {{files: [history.csv]}}` in `{settings_file()}`. Its number of series gives N.",
+    f"`reference: {{files: [history.csv]}}` in `{settings_file()}`. The model is for its number of series.",
 )
 def reference_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
     from corr_pipeline.tracking.staleness import damaged_tunings, recipe
@@ -168,7 +169,7 @@ def reference_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest |
     job=clean_inbox,
     minimum_interval_seconds=20,
     default_status=dg.DefaultSensorStatus.RUNNING,
-    description=f"Starts `clean_inbox` when a file, its options or the champion for its N has changed. {INBOX} The "
+    description=f"Starts `clean_inbox` when a file, its options or the model in use for it has changed. {INBOX} The "
     "results, warnings and reports are on the page of the asset `cleaned_correlations`.",
 )
 def inbox_sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:

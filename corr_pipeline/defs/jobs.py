@@ -25,7 +25,7 @@ _STAGES = {
     "train_models": [*MODELS, benchmark_report],
 }
 _JOBS = {**_STAGES, "tune_model": [reference_data, matrix_dae_model]}
-_HINT = "`run_experiment` runs all three stages with one config, and is the way to ask for a new N."
+_HINT = "`run_experiment` runs all three stages with one config, and is the way to train for a new number of series."
 _DESCRIPTIONS = {
     "simulate_populations": f"Stage 1 of an experiment: draw the true correlation matrices. {_HINT}",
     "simulate_samples": f"Stage 2 of an experiment: draw noisy samples from those matrices. {_HINT}",
@@ -128,9 +128,9 @@ def all_stages(context: dg.OpExecutionContext, experiment: ExperimentResource, w
 
 
 @job_of_stages(
-    description="Simulate, train, register and benchmark the models for N series. For a new N, open the Launchpad, "
-    "set `n_features`, and launch; `preset: ci` makes it a quick try. The run's log links to each of its three stages, "
-    "and ends with the verdicts and the report.",
+    description="Simulate, train, register and benchmark the models for one number of series (N). Open the Launchpad, "
+    "set `n_features` to N, and launch; `preset: ci` makes it a quick try. The run's log links to each of its three "
+    "stages, and ends with the verdicts and the report.",
     config={"resources": {"experiment": {"config": {"preset": "default", "n_features": None}}}},
 )
 def run_experiment() -> None:

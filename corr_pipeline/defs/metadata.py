@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterable, Mapping
 
 import dagster as dg
-import pyarrow as pa
 
 from corr_pipeline.experiment.location import Location
 
@@ -17,10 +16,6 @@ def plot(png: bytes) -> dg.MetadataValue:
 
 def path(location: Location) -> dg.MetadataValue:
     return dg.MetadataValue.path(str(location))
-
-
-def columns(schema: pa.Schema) -> dict[str, dg.TableSchema]:
-    return {"dagster/column_schema": dg.TableSchema([dg.TableColumn(field.name, str(field.type)) for field in schema])}
 
 
 def check_specs(asset: str, checks: Mapping[str, str], blocking: bool = False) -> list[dg.AssetCheckSpec]:

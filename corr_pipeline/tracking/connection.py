@@ -22,7 +22,8 @@ EXPERIMENT = "corr-pipeline"
 DESCRIPTION_TAG = "mlflow.note.content"
 _DESCRIPTION = (
     "Networks that clean correlation matrices, the baselines that they are compared with, and reports. "
-    "Runs with the same `fingerprint` parameter were scored on the same rows."
+    "Runs with the same `fingerprint` parameter were scored on the same rows. To compare them, open the saved view "
+    "*Test scores* of the runs, or a `benchmark` run, which has one table of all methods."
 )
 _FOLDER_TAG = "corr_pipeline.folder"
 _PROBE_SECONDS = 4

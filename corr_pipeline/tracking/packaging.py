@@ -26,7 +26,7 @@ MODEL_FOLDER = "model"
 _WEIGHTS = "weights.safetensors"  # MLflow puts it into "artifacts", within the model's folder
 _REMEDY = "`corr-pipeline models --rollback NAME` goes back to the champion before, and `--retire NAME` to none."
 _HERE = Path(__file__).parent
-_REQUIREMENTS = ("mlflow", "numpy", "pandas", "safetensors", "scipy", "threadpoolctl")
+_REQUIREMENTS = ("joblib", "mlflow", "numpy", "pandas", "safetensors", "scipy", "threadpoolctl", "tqdm")
 
 
 class DamagedVersion(CorrPipelineError):

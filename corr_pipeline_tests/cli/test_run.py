@@ -3,7 +3,6 @@ import re
 import shutil
 import signal
 import sqlite3
-import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -36,6 +35,7 @@ from corr_pipeline_tests.pipeline_support import (
     started,
     tiny,
     wait_for,
+    with_last_stage,
     write_returns,
 )
 from corr_pipeline_tests.servers import FileServer, postgresql
@@ -46,14 +46,7 @@ CHAMPION = "models:/adjusted-dae-n12@champion"
 
 def up_to_the_first_model(command):
     """The command, with the adjusted network as all of its last stage. The other steps would only repeat the test."""
-    script = """
-import sys
-from corr_pipeline.cli import main
-from corr_pipeline.defs import jobs
-jobs._JOBS["train_models"] = jobs.MODELS[:1]
-sys.exit(main(sys.argv[1:]))
-"""
-    return [sys.executable, "-c", script, *command[1:]]
+    return with_last_stage(command, "adjusted_dae_model")
 
 
 def test_it_shows_progress_and_says_where_the_report_is(first_run):

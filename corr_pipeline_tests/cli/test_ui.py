@@ -4,6 +4,7 @@ import shutil
 import signal
 import socket
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import dagster as dg
@@ -15,6 +16,7 @@ import requests
 from corr_pipeline.cli import main
 from corr_pipeline.defs.instance import SIZE_TAG, open_instance
 from corr_pipeline.defs.jobs import PARENT_TAG
+from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.connection import connect
 from corr_pipeline_tests.pipeline_support import (
@@ -27,6 +29,7 @@ from corr_pipeline_tests.pipeline_support import (
     family,
     free_port,
     started,
+    tiny,
     use_home,
     wait_for,
     write_flawed_prices,
@@ -127,7 +130,10 @@ def test_links_of_an_earlier_run_lead_to_mlflows_present_port_where_all_is_descr
     page.get_by_text("It became the champion, because it beat").first.wait_for()
     follow(page, metadata(page, servers, "benchmark_report", "report"))
     assert "trained for N = " in page.frame_locator("iframe").locator("h1").inner_text()
+    follow(page, metadata(page, servers, "benchmark_report", "mlflow_run"))
+    page.get_by_role("cell", name="Pair network", exact=True).wait_for()
     page.goto(servers.mlflow)
+    page.get_by_role("columnheader").get_by_text("test_spectrum_mse").wait_for()
     page.get_by_role("link", name="matrix-dae-n12").first.wait_for()
 
 
@@ -165,6 +171,24 @@ def test_the_launchpad_refuses_an_impossible_config_and_terminate_stops_a_stage(
     assert {instance.get_run_by_id(each).status for each in (parent, stage.run_id)} == {STATUS.CANCELED}
     with connect() as client:
         assert len(registry.versions(client, "adjusted-dae-n12")) == 1
+
+
+@pytest.mark.slow
+def test_a_failed_stage_fails_its_experiment_and_both_pages_say_why(page, servers):
+    blocked = Path(Store(tiny(seed=3)).specs.file.path)
+    blocked.mkdir(parents=True)  # no file can be written in a folder's place
+    page.goto(f"{servers.dagster}/{LOCATION}/jobs/run_experiment/playground")
+    type_config(page, page, seed=3)
+    page.get_by_role("button", name="Launch Run").click()
+    page.wait_for_url("**/runs/*")
+    parent = urlsplit(page.url).path.rpartition("/")[2]
+    wait_for(lambda: servers.instance.get_run_by_id(parent).is_finished, servers, pause=1)
+    (stage,) = servers.instance.get_runs(dg.RunsFilter(tags={PARENT_TAG: parent}))
+    for run_id in (parent, stage.run_id):
+        page.goto(f"{servers.dagster}/runs/{run_id}")
+        page.get_by_text("Failure", exact=True).first.wait_for()
+        page.get_by_text(blocked.name).first.wait_for()
+        servers.instance.delete_run(run_id)  # the other tests take any failed run for a fault
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 from corr_pipeline import CorrPipelineError
+from corr_pipeline.benchmark.scores import LABELS
 from corr_pipeline.cli import main
 from corr_pipeline.definitions import defs
 from corr_pipeline.defs.assets.backtest import market_backtest
@@ -65,6 +66,23 @@ def test_every_asset_is_described_and_shows_a_plot(trained):
     with connect() as client:
         run = client.get_run(re.search(r"/runs/(\w+)", shown["adjusted_dae_model"]["mlflow_run"].value)[1])
     assert run.info.run_name == "adjusted-dae-n12"
+
+
+def test_every_stored_column_is_described():
+    schemas = [spec.metadata.get("dagster/column_schema") for spec in defs.resolve_all_asset_specs()]
+    columns = [column for schema in filter(None, schemas) for column in schema.columns]
+    assert len(columns) > 30 and all(column.description for column in columns)
+
+
+def test_the_benchmarks_run_has_one_table_of_all_methods(trained):
+    scores = pd.read_parquet(Store(tiny()).benchmark.path).query("by == 'all' and cohort != 'difficult'")
+    with connect() as client:
+        (run,) = client.search_runs([experiment_id(client)], "attributes.run_name = 'benchmark-n12'")
+    table = pd.read_csv(trained / "mlruns/artifacts" / run.info.run_id / "artifacts/methods.csv", index_col=0)
+    assert set(table.index) == {LABELS[method] for method in scores.method}
+    (logged,) = scores.query("method == 'qis' and measure == 'log_divergence' and not subset")["mean"]
+    assert table.Divergence[LABELS["qis"]] == pytest.approx(np.exp(logged))
+    assert f"| {LABELS['qis']} | {np.exp(logged):.3g} |" in run.data.tags["mlflow.note.content"]
 
 
 def test_a_served_models_safeguards_are_asset_checks_and_metrics(trained):

@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,23 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from corr_pipeline import CorrPipelineError
+from corr_pipeline.defs.instance import open_instance
 from corr_pipeline.experiment import workers as module
 from corr_pipeline.experiment.simulate import simulate
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.experiment.workers import Workers, workers
-from corr_pipeline_tests.pipeline_support import PATIENCE, alive, family, free_port, run_tiny, started, tiny, wait_for
+from corr_pipeline_tests.pipeline_support import (
+    PATIENCE,
+    alive,
+    family,
+    free_port,
+    launch,
+    run_tiny,
+    started,
+    tiny,
+    wait_for,
+    with_last_stage,
+)
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 
@@ -75,7 +88,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_gives_the_local_rows(home, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_rows_and_its_faults_end_the_run(home, tmp_path, monkeypatch):
     from distributed import Client
 
     address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
@@ -83,11 +96,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(home, tmp_path):
     with ExitStack() as stack:
         stack.enter_context(started([*dask, "scheduler", "--port", address.rpartition(":")[2], *loopback], home))
         worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *loopback]
-        victim, _ = (stack.enter_context(started(worker, home)) for _ in range(2))
+        victim, survivor = (stack.enter_context(started(worker, home)) for _ in range(2))
         client = stack.enter_context(Client(address, timeout=PATIENCE, set_as_default=False))
         client.wait_for_workers(2, timeout=PATIENCE)
         victim_address = next(name for name, pid in client.run(os.getpid).items() if pid == victim.pid)
-        run = stack.enter_context(started([*run_tiny(home), "--scheduler", address], home))
+        command = with_last_stage(run_tiny(home), "spectrum_specs")  # the training would not use the cluster
+        run = stack.enter_context(started([*command, "--scheduler", address], home))
 
         # Stopped, the worker keeps its tasks and their results, so it is sure to die with some that the run needs.
         wait_for(lambda: list(home.glob("data/*/population_matrices/*.parquet")), run, pause=0.01)
@@ -95,6 +109,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_rows(home, tmp_path):
         wait_for(lambda: client.processing()[victim_address] or client.has_what()[victim_address], run, pause=0.05)
         victim.kill()
         assert run.wait(PATIENCE) == 0
+
+        def simulate_badly(_, pool, __):
+            return list(pool.results([partial(divmod, 1, 0)]))
+
+        monkeypatch.setattr("corr_pipeline.defs.assets.simulation.make_populations", simulate_badly)
+        with open_instance() as instance, pytest.raises(ZeroDivisionError):
+            launch("run_experiment", instance, raise_on_error=True, workers={"config": {"scheduler": address}})
+
+        with pytest.raises(CorrPipelineError, match="has no workers"), workers(scheduler=address) as pool:
+            monkeypatch.setattr(module, "_CONNECT_SECONDS", 0.2)
+            survivor.kill()
+            list(pool.results([partial(time.sleep, PATIENCE)]))
 
     local = Store(tiny(), str(tmp_path / "local"))
     for partition in simulate(local, Workers()):

@@ -6,11 +6,14 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from importlib.metadata import packages_distributions, requires
 
 import numpy as np
 import pandas as pd
 import pytest
 import requests
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import corr_pipeline as cp
 from corr_pipeline.cli import main
@@ -332,36 +335,58 @@ def test_an_unreachable_server_is_a_clear_error_without_the_password(home, monke
     assert not (home / "data").exists()
 
 
-@pytest.mark.parametrize("installed", [True, False], ids=["beside the package", "without it"])
-def test_pyfunc_loads_the_champion_in_a_new_process_without_pickle(trained, installed):
-    assert not [file for file in stored_weights(trained).parents[1].rglob("*") if file.suffix in (".pkl", ".pt")]
-    script = f"""
-import importlib.util, os, sys, mlflow.pyfunc, pandas
-if not {installed}:
-    sys.path[:] = [folder for folder in sys.path if not os.path.isdir(os.path.join(folder, "corr_pipeline"))]
-    sys.meta_path[:] = [finder for finder in sys.meta_path if "corr_pipeline" not in getattr(finder, "__module__", "")]
-    assert importlib.util.find_spec("corr_pipeline") is None
-model = mlflow.pyfunc.load_model({CHAMPION!r})
-assert model.metadata.get_input_schema().input_names() == ["eigenvalues", "n_samples"]
-os.remove({str(stored_weights(trained))!r})  # it was read once, and no row reads it again
-print(model.predict(pandas.DataFrame({{"eigenvalues": [{EIGENVALUES.tolist()}], "n_samples": [20]}})).spectrum[0])
-assert "torch" not in sys.modules
-assert ("corr_pipeline.zip" not in sys.modules["corr_pipeline"].__file__) == {installed}
-"""
-    expected = cp.clean_spectrum(EIGENVALUES, 20, model=CHAMPION).spectrum
-    output = finish([sys.executable, "-c", script], trained, MLFLOW_TRACKING_URI="sqlite:///mlruns/mlflow.db").stdout
-    np.testing.assert_allclose(json.loads(output), expected)
-
-
-def test_a_matrix_model_cleans_whole_matrices_as_a_pyfunc(trained):
+def test_pyfunc_loads_the_champion_beside_the_package_without_pickle(trained):
     import mlflow.pyfunc
 
-    matrix, uri = write_returns(trained / "returns.csv", 5).corr().to_numpy(), "models:/matrix-dae-n12/1"
+    folder = stored_weights(trained).parents[1]
+    assert not [file for file in folder.rglob("*") if file.suffix in (".pkl", ".pt")]
+    expected = cp.clean_spectrum(EIGENVALUES, 20, model=CHAMPION).spectrum
+    model = mlflow.pyfunc.load_model(str(folder))
+    assert model.metadata.get_input_schema().input_names() == ["eigenvalues", "n_samples"]
+    assert not [entry for entry in sys.path if "corr_pipeline.zip" in entry]
+    stored_weights(trained).unlink()  # it was read once, and no row reads it again
+    served = model.predict(pd.DataFrame({"eigenvalues": [EIGENVALUES.tolist()], "n_samples": [20]}))
+    np.testing.assert_allclose(served.spectrum[0], expected)
+
+
+def installed_by(requirements):
+    """The distributions that pip would install for some lines of a requirements file."""
+    found, waiting = set(), [(Requirement(line), "") for line in requirements]
+    while waiting:
+        requirement, extra = waiting.pop()
+        if requirement.marker is None or requirement.marker.evaluate({"extra": extra}):
+            for wanted in {(canonicalize_name(requirement.name), each) for each in ("", *requirement.extras)} - found:
+                found.add(wanted)
+                waiting += [(Requirement(line), wanted[1]) for line in requires(wanted[0]) or ()]
+    return {name for name, _ in found}
+
+
+def test_a_matrix_model_cleans_small_and_wide_matrices_with_only_its_listed_packages(trained):
     with connect() as client:
         run_id = client.get_model_version("matrix-dae-n12", "1").run_id
-        model = mlflow.pyfunc.load_model(str(trained / "mlruns/artifacts" / run_id / "artifacts/model"))
-    served = model.predict(pd.DataFrame({"matrix": [matrix.tolist()], "n_samples": [80]}))
-    np.testing.assert_allclose(served.correlation[0], cp.clean_matrix(matrix, 80, model=uri).correlation, atol=1e-6)
+    folder = trained / "mlruns/artifacts" / run_id / "artifacts/model"
+    listed = installed_by((folder / "requirements.txt").read_text().splitlines())
+    owners = packages_distributions().items()
+    hidden = {module for module, names in owners if listed.isdisjoint(map(canonicalize_name, names))}
+    hidden -= {"corr_pipeline", *sys.stdlib_module_names}
+    assert {"torch", "dagster"} <= hidden
+    small = write_returns(trained / "returns.csv", 5).corr().to_numpy()
+    script = f"""
+import importlib.util, os, sys
+sys.modules.update(dict.fromkeys({sorted(hidden)} - sys.modules.keys()))  # importing a name that maps to None fails
+sys.path[:] = [folder for folder in sys.path if not os.path.isdir(os.path.join(folder, "corr_pipeline"))]
+sys.meta_path[:] = [finder for finder in sys.meta_path if "corr_pipeline" not in getattr(finder, "__module__", "")]
+assert importlib.util.find_spec("corr_pipeline") is None
+import mlflow.pyfunc, numpy, pandas
+wide = numpy.corrcoef(numpy.random.default_rng(0).standard_normal((610, 80)))  # it is cleaned in patches
+rows = pandas.DataFrame({{"matrix": [{small.tolist()}, wide.tolist()], "n_samples": [80, 80]}})
+served = mlflow.pyfunc.load_model("models:/matrix-dae-n12/1").predict(rows)
+assert len(served.correlation[1]) == 610 and "corr_pipeline.zip" in sys.modules["corr_pipeline"].__file__
+print(served.correlation[0])
+"""
+    output = finish([sys.executable, "-c", script], trained, MLFLOW_TRACKING_URI="sqlite:///mlruns/mlflow.db").stdout
+    expected = cp.clean_matrix(small, 80, model="models:/matrix-dae-n12/1").correlation
+    np.testing.assert_allclose(json.loads(output), expected, atol=1e-6)
 
 
 @pytest.mark.slow

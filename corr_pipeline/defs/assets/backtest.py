@@ -33,7 +33,10 @@ class BacktestConfig(dg.Config):
 
 @dg.asset(group_name="markets", kinds={"mlflow"})
 def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -> dg.MaterializeResult:
-    """Optional: every method's minimum-variance portfolio, walked forward through the file named in its config."""
+    """Optional: shows which method would have given the least volatile portfolio on your own history of prices.
+
+    Each method's minimum-variance portfolio is walked forward through the `file` that this asset's config names.
+    """
     if config.file is None:
         return dg.MaterializeResult(metadata={"status": "Nothing was run: set `file` in this asset's config."})
 

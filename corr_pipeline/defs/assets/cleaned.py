@@ -27,7 +27,7 @@ _CHECKS = {
 
 @dg.asset(
     description="A cleaned matrix and a report for each file or folder in the inbox, made with the best registered "
-    f"model for its N. {INBOX}",
+    f"model for its number of series. {INBOX}",
     group_name="markets",
     kinds={"parquet"},
     deps=["universal_dae_model", "matrix_dae_model"],

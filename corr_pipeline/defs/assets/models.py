@@ -8,7 +8,7 @@ import dagster as dg
 import pyarrow as pa
 
 from corr_pipeline.benchmark.difficult import KINDS
-from corr_pipeline.defs import metadata
+from corr_pipeline.defs import columns, metadata
 from corr_pipeline.defs.assets.simulation import population_matrices, sample_spectra
 from corr_pipeline.defs.instance import claim
 from corr_pipeline.defs.resources import ExperimentResource, ReferenceResource
@@ -28,9 +28,9 @@ _SAFEGUARDS = {kind: (f"holds_on_{kind.replace(' ', '_')}_data", _HOLDS.format(K
 _SAFEGUARDS["coverage"] = "intervals_cover", "Its intervals hold the truth about as often as they state, on new tables."
 
 
-@dg.asset(group_name="reference", kinds={"parquet"}, metadata=metadata.columns(SCHEMA))
+@dg.asset(group_name="reference", kinds={"parquet"}, metadata=columns.described(SCHEMA))
 def reference_data(context: dg.AssetExecutionContext, reference: ReferenceResource) -> dg.MaterializeResult:
-    """Optional: your own tables, for tuning the pair network, in a Parquet file that is named by its checksum."""
+    """Optional: a copy of your own tables, on which `matrix_dae_model` is then tuned to clean data like yours."""
     if (tuning := reference.resolve()) is None:
         return dg.MaterializeResult(metadata={"status": "Nothing was stored: set `files` in the `reference` resource."})
     claim(context.instance, context.run)
@@ -54,7 +54,8 @@ def _model(kind: str, baseline: str, deps: list[dg.AssetsDefinition]) -> dg.Asse
 
     @dg.asset(
         name=name,
-        description=f"{DESCRIPTIONS[kind]} Registered in MLflow as `{kind}-dae-nN`, with its size in place of N.",
+        description=f"{DESCRIPTIONS[kind]} Each training is registered in MLflow, as `{kind}-dae-n180` for 180 series. "
+        "It is put to use, as the champion, only if it beats its rivals on new samples.",
         deps=deps,
         group_name="models",
         kinds={"pytorch", "mlflow"},
@@ -117,7 +118,7 @@ def _gains(result: "Published") -> Iterator[str]:
 
 _SHIPPED_TOO = "the baselines and shipped weights"
 adjusted_dae_model = _model("adjusted", "the best baseline", [sample_spectra])
-plain_dae_model = _model("plain", "the best baseline at that T", [sample_spectra])
+plain_dae_model = _model("plain", "the best baseline, at the number of rows that it was trained for", [sample_spectra])
 universal_dae_model = _model("universal", _SHIPPED_TOO, [sample_spectra])
 matrix_dae_model = _model("matrix", _SHIPPED_TOO, [population_matrices, universal_dae_model, reference_data])
 MODELS = [adjusted_dae_model, plain_dae_model, universal_dae_model, matrix_dae_model]
@@ -125,11 +126,15 @@ MODELS = [adjusted_dae_model, plain_dae_model, universal_dae_model, matrix_dae_m
 
 @dg.asset(deps=MODELS, group_name="models", kinds={"parquet", "mlflow"})
 def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentResource) -> dg.MaterializeResult:
-    """Every trained network and baseline on populations that no model saw: one HTML page and one Parquet table."""
+    """Shows which method cleans best: every trained network and classical baseline, on simulated data that none saw.
+
+    It gives one HTML page, and its figures as a Parquet table.
+    """
     from corr_pipeline.benchmark.page import benchmark_page, findings
     from corr_pipeline.benchmark.scores import benchmark
     from corr_pipeline.benchmark.text import against_rie
     from corr_pipeline.defs.figures import benchmark_summary
+    from corr_pipeline.tracking.comparison import as_markdown, methods_table
     from corr_pipeline.tracking.connection import connect
     from corr_pipeline.tracking.runs import parameters, tracked_run
 
@@ -140,13 +145,17 @@ def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentRe
     store.write_benchmark(pa.Table.from_pandas(result.table, preserve_index=False), page)
     found = "\n".join(f"- {sentence}" for sentence in [*findings(result), *against_rie(result)])
     name, tags = f"benchmark-n{store.experiment.n_features}", {"dagster_run": context.run.run_id}
-    about = f"The benchmark's report is under Artifacts. Its findings:\n\n{found}"
+    methods = methods_table(result)
+    about = f"{as_markdown(methods)}\n\nThe benchmark's report is under Artifacts. Its findings:\n\n{found}"
     with connect() as client, tracked_run(client, name, parameters(store.experiment), tags, about) as run:
         run.log_text(store.report.name, page)
+        run.log_text("methods.csv", methods.to_csv())
     return dg.MaterializeResult(
         metadata={
             "findings": dg.MetadataValue.md(found),
             "report": dg.MetadataValue.url(run.url(store.report.name)),
+            "methods": dg.MetadataValue.md(as_markdown(methods)),
+            "mlflow_run": dg.MetadataValue.url(run.url()),
             "report_file": metadata.path(store.report),
             "table": metadata.path(store.benchmark),
             "n_rows": len(result.table),

@@ -8,7 +8,7 @@ from typing import Any
 import dagster as dg
 import pyarrow as pa
 
-from corr_pipeline.defs import metadata
+from corr_pipeline.defs import columns, metadata
 from corr_pipeline.defs.resources import ExperimentResource, WorkersResource
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.experiment.config import T_GRID
@@ -28,7 +28,7 @@ def _simulated(name: str, schema: pa.Schema, checks: Mapping[str, str], **option
     return dg.asset(
         group_name="simulation",
         kinds={"parquet"},
-        metadata=metadata.columns(schema),
+        metadata=columns.described(schema),
         # One run fills a whole range of partitions, and the command line asks this even of an asset that has none.
         backfill_policy=dg.BackfillPolicy.single_run(),
         check_specs=metadata.check_specs(name, checks, blocking=True),
@@ -36,9 +36,13 @@ def _simulated(name: str, schema: pa.Schema, checks: Mapping[str, str], **option
     )
 
 
-@_simulated("spectrum_specs", SPEC_SCHEMA, {"spectra_are_valid": "Each spectrum is positive, of mean one."})
+@_simulated("spectrum_specs", SPEC_SCHEMA, {"spectra_are_valid": "The true eigenvalues are positive, of mean one."})
 def spectrum_specs(experiment: ExperimentResource) -> dg.MaterializeResult:
-    """A row for each population: its family, size and split, and its spectrum if the family is given one."""
+    """The plan of the simulated data that the networks learn from.
+
+    It has a row for each population, which is one true correlation matrix: the generator that will make it, its number
+    of series (N), and whether it is for training or testing.
+    """
     store = experiment.store()
     written = make_specs(store)
     return dg.MaterializeResult(
@@ -57,7 +61,10 @@ def spectrum_specs(experiment: ExperimentResource) -> dg.MaterializeResult:
 def population_matrices(
     context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
 ) -> dg.MaterializeResult:
-    """The true correlation matrices, a Parquet file for each generator family. Finished files are kept."""
+    """Simulated true correlation matrices: the right answers, against which a cleaning is trained and scored.
+
+    There is a Parquet file for each family of generators. Finished files are kept.
+    """
     store = experiment.store()
     with workers.start() as pool:
         written = make_populations(store, pool, context.partition_keys)
@@ -81,9 +88,9 @@ def population_matrices(
 def sample_spectra(
     context: dg.AssetExecutionContext, experiment: ExperimentResource, workers: WorkersResource
 ) -> dg.MaterializeResult:
-    """Sample eigenvalues with the true spectrum and the oracle eigenvalues, a Parquet file for each T.
+    """The training examples: the noisy eigenvalues of samples drawn from the true matrices, beside the right ones.
 
-    A T that the experiment does not need gets no file. Finished files are kept.
+    There is a Parquet file for each number of rows in a sample (T) that the experiment needs. Finished files are kept.
     """
     store = experiment.store()
     with workers.start() as pool:
