@@ -7,6 +7,7 @@ import pytest
 from dagster._daemon.monitoring.run_monitoring import check_run_timeout
 
 from corr_pipeline.definitions import defs
+from corr_pipeline.defs import jobs
 from corr_pipeline.defs.instance import OUTAGE_TAG, TIME_LIMIT_TAG, UNFINISHED, claim, open_instance
 from corr_pipeline.defs.jobs import PARENT_TAG
 from corr_pipeline.experiment.space import causes
@@ -26,6 +27,16 @@ def reason(result):
 
 def fail(*_, **__):
     raise ArithmeticError("an ordinary error")
+
+
+def start_at(stage, monkeypatch):
+    """Have ``run_experiment`` pass over the stages before this one. Their data is there, and logging it is slow."""
+    run_stage = jobs.run_stage
+
+    def run_if_wanted(instance, name, *arguments):
+        return run_stage(instance, name, *arguments) if name == stage else None
+
+    monkeypatch.setattr(jobs, "run_stage", run_if_wanted)
 
 
 def test_a_loop_of_causes_is_followed_once():
@@ -48,6 +59,7 @@ def test_a_loop_of_causes_is_followed_once():
 )
 def test_an_error_in_a_stage_fails_its_parent_with_the_reason(trained, monkeypatch, job, stage, broken):
     monkeypatch.setattr(f"corr_pipeline.{broken}", fail)
+    start_at(stage, monkeypatch)
     write_returns(trained / "history.csv", 12, n_samples=1500)
     reference = {"reference": {"config": {"files": ["history.csv"]}}} if job == "tune_on_reference" else {}
     with open_instance() as instance:
@@ -58,7 +70,8 @@ def test_an_error_in_a_stage_fails_its_parent_with_the_reason(trained, monkeypat
     assert (last.job_name, last.status, result.dagster_run.status) == (stage, STATUS.FAILURE, STATUS.FAILURE)
 
 
-def test_a_deleted_mlflow_experiment_fails_the_run_with_the_remedy(trained):
+def test_a_deleted_mlflow_experiment_fails_the_run_with_the_remedy(trained, monkeypatch):
+    start_at("train_models", monkeypatch)
     with connect() as client:
         client.delete_experiment(experiment_id(client))
     with open_instance() as instance:
@@ -95,11 +108,12 @@ def test_stopping_a_run_or_its_stage_stops_both_before_any_model_is_registered(t
         wait_for(lambda: False, pause=0.05)
 
     monkeypatch.setattr("corr_pipeline.tracking.publish.train", hang)
+    start_at("train_models", monkeypatch)
     inherited = {"dagster/schedule_name": "retraining_schedule", TIME_LIMIT_TAG: "0.001"}
     with open_instance() as instance, connect() as client:
         with pytest.raises(dg.DagsterExecutionInterruptedError):
             launch("run_experiment", instance, tags=inherited, raise_on_error=True)
-        stage, _, _, parent = instance.get_runs(limit=4)
+        stage, parent = instance.get_runs(limit=2)
         assert [len(registry.versions(client, name)) for name in registry.model_names(client)] == [1] * 4
         (training,) = client.search_runs([experiment_id(client)], max_results=1)
     assert (stage.status, training.info.status) == (STATUS.CANCELED, "KILLED")
