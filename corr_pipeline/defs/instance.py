@@ -29,6 +29,7 @@ SILENCE_SECONDS = 300
 _WATCH_SECONDS = 0.5
 _RUNNING = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
 UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, *_RUNNING]
+_STEP_EVENTS = {dg.DagsterEventType.STEP_START, dg.DagsterEventType.STEP_SUCCESS, dg.DagsterEventType.STEP_FAILURE}
 _DAEMON_JOBS = ("run_experiment", "clean_inbox", "tune_on_reference")
 # Capturing a step's output would put a pipe between the progress bars and the terminal.
 _NO_CAPTURE = {"module": "dagster.core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
@@ -100,10 +101,14 @@ def _watch(reference: "weakref.ref[dg.DagsterInstance]", run_id: str, must_stop_
 
 
 def _must_stop(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """A run that is terminated by force, or is out of time, is marked as ended at once, in the middle of a step."""
+    """Return whether a run that was told to stop is in the middle of a step.
+
+    Its status does not tell: a run that is terminated by force, or is out of time, is marked as ended at once.
+    """
     if run.status == dg.DagsterRunStatus.STARTED or not was_terminated(instance, run.run_id):
         return False
-    return any(step.end_time is None for step in instance.get_run_step_stats(run.run_id))
+    last = instance.get_records_for_run(run.run_id, of_type=_STEP_EVENTS, limit=1, ascending=False).records
+    return bool(last) and last[0].event_log_entry.dagster_event_type == dg.DagsterEventType.STEP_START
 
 
 def was_terminated(instance: dg.DagsterInstance, run_id: str) -> bool:

@@ -80,6 +80,8 @@ class Connection:
         if "sftp" in fs.protocol:
             fs.ftp.get_channel().settimeout(_SILENCE_SECONDS)
             weakref.finalize(fs, fs.client.close)
+        elif isinstance(fs, FTPFileSystem):  # after an error, the collector may reach its socket before it closes that
+            weakref.finalize(fs, fs.ftp.close)
         return fs, f"/{parts['path'].strip('/')}" if parts else root
 
 

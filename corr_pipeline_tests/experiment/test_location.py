@@ -1,3 +1,4 @@
+import gc
 import time
 
 import pytest
@@ -72,6 +73,17 @@ def test_an_ftp_server_that_closes_idle_connections_still_shows_its_files(tmp_pa
         assert file.exists()
     finally:
         server.close_all()
+
+
+def test_a_connection_that_met_an_error_leaves_no_socket_open(tmp_path, recwarn):
+    with FileServer("ftp", tmp_path / "served") as server:
+        folder = Location.from_url(server.url + "/data")
+        server.stop()
+        server.start()
+        assert not folder.exists()  # on a second connection
+    del folder
+    gc.collect()
+    assert not [warning for warning in recwarn if warning.category is ResourceWarning]
 
 
 def test_a_store_that_renames_by_copying_expands_no_patterns(tmp_path):
