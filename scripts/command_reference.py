@@ -39,7 +39,8 @@ def reference() -> str:
             table = _arguments(group._group_actions)
             first = first_listed_by.setdefault(table, name)
             if first != name:
-                parts.append(f"It also takes the options of [`{first}`](#{first}) for {group.title}.\n")
+                anchor = f"{first} {group.title}".lower().replace(" ", "-")
+                parts.append(f"It also takes the options under [{first}: {group.title}](#{anchor}).\n")
                 continue
             parts.append(f"### {name}: {group.title}\n")
             parts += [f"{group.description}\n", table] if group.description else [table]

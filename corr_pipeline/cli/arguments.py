@@ -24,6 +24,11 @@ def mend_prices_of(args: Namespace, are_prices: bool) -> bool | str:
     return {"auto": are_prices or "auto", "yes": True, "no": False}[args.mend_prices]
 
 
+def cleaning_options(args: Namespace) -> dict[str, Any]:
+    """Return the options of ``clean`` that every command which cleans observations has."""
+    return picked(args, "model", "eigenvectors", "row_order", "variances", "robust", "n_jobs")
+
+
 def _adder(parser: Any) -> Callable[..., None]:
     """Return an ``add_argument`` that takes an option as the help shows it, such as "-o --output OUT", and its help."""
 
@@ -41,9 +46,21 @@ def _methods(text: str) -> list[str]:
 
 
 def _add_cleaning_options(add: Callable[..., None]) -> None:
-    help = "clean them too, which is slower and more accurate, or keep the sample's (default: clean)"
+    help = "clean the eigenvectors too, which is slower and more accurate, or keep the sample's (default: clean)"
     add("--eigenvectors", help, choices=EIGENVECTORS, default="auto")
     add("--half-life ROWS", "in a forecast, the age at which a row counts half (default: 100 days)", type=float)
+
+
+def _add_table_options(parser: ArgumentParser) -> None:
+    add = _adder(parser.add_argument_group("the table as it comes"))
+    help = (
+        "auto estimates the rows' own population or period, so sorting and slow changes are part of it; time estimates "
+        "later rows, so all memory counts; none ignores the order (default: auto)"
+    )
+    add("--row-order", help, choices=("auto", "time", "none"), default="auto")
+    help = "clean the variances too, if the method is dae, or keep the sample's (default: clean)"
+    add("--variances", help, choices=("clean", "keep"), default="clean")
+    add("--robust", "set aside the cells and rows that do not fit the rest", action="store_true")
 
 
 def _add_input(parser: ArgumentParser) -> None:
@@ -72,7 +89,8 @@ def _add_input(parser: ArgumentParser) -> None:
 def _clean(parser: ArgumentParser) -> None:
     parser.description = "Clean the correlation matrix of a file of observations, or a ready sample matrix."
     add = _adder(parser)
-    add("-o --output OUT", ".csv, .tsv, .csv.gz, .parquet, .xlsx or .npy (default: CSV on stdout)")
+    # Without its own entry, the abbreviation --out could as well stand for --outliers.
+    add("-o --output --out OUT", ".csv, .tsv, .csv.gz, .parquet, .xlsx or .npy (default: CSV on stdout)")
     add("--method M", "%(choices)s (default: dae)", choices=METHODS, default="dae")
     add("--model URI", "a weights file, an MLflow URI or 'registry' (default: shipped)")
     add("--n-samples T", "for a matrix: the observations behind it (default: as the file states)", type=int)
@@ -87,8 +105,12 @@ def _clean(parser: ArgumentParser) -> None:
     help = "mend splits, stale prices and the like (default: only in what is plainly market data)"
     add("--mend-prices", help, choices=_MEND_PRICES, default="auto")
     add("--report OUT.html", "also write a page on what was read and done")
+    add("--save FILE", "also store the whole result for corr_pipeline.load; the file holds your rows")
+    add("--save-without-rows", "leave the rows out of that file, and with them the intervals", action="store_true")
+    add("--outliers OUT", "also write the values that --robust set aside, and those that were expected")
     add("--prior FILE", "a matrix from other rows, trusted as far as these bear it out")
-    add("--n-jobs N", "how many groups, or patches of a wide table, at once", type=int)
+    add("--n-jobs N", "how many groups, or patches of a wide table, at once, or -1 for one on each core", type=int)
+    _add_table_options(parser)
 
     add = _adder(parser.add_argument_group("risk"))
     add("--horizon ROWS", "how far a forecast looks ahead (default: a month)", type=int)
@@ -130,6 +152,7 @@ def _cross_validate(parser: ArgumentParser) -> None:
     add("--units", help, choices=("own", "standard"), default="own")
     add("--n-jobs N", "how many fits at once, or -1 for one on each core", type=int)
     add("--json", "print JSON, not a table", action="store_true")
+    _add_table_options(parser)
     _add_input(parser)
 
 
@@ -192,7 +215,9 @@ def _models(parser: ArgumentParser) -> None:
 
 
 def _ui(parser: ArgumentParser) -> None:
-    parser.description = "Serve both on this machine, and run the retraining schedule, until Ctrl-C."
+    parser.description = (
+        "Serve Dagster and the MLflow UI on this machine, and run the retraining schedule, until Ctrl-C."
+    )
     add = _adder(parser)
     add("--port", "Dagster's port (default: 3000, or the next free one)", type=int)
     add("--mlflow-port", "MLflow's port (default: 5000, or the next free one)", type=int)

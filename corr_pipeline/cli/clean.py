@@ -1,7 +1,8 @@
-"""The ``clean`` command reads a file of prices, returns or a sample matrix, and writes the cleaned matrix."""
+"""The ``clean`` command reads a file of observations or a sample matrix, and writes the cleaned matrix."""
 
 import sys
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from corr_pipeline.api import clean_matrix_quietly, clean_quietly
 from corr_pipeline.cleaned import Cleaned, with_notes
 from corr_pipeline.cleaning.notes import with_remedy
-from corr_pipeline.cli.arguments import mend_prices_of, picked
+from corr_pipeline.cli.arguments import cleaning_options, mend_prices_of, picked
 from corr_pipeline.cli.files import (
     PIPE_CLOSED,
     check_outputs,
@@ -22,10 +23,13 @@ from corr_pipeline.cli.files import (
     write_text,
 )
 from corr_pipeline.cli.flags import as_flags
+from corr_pipeline.cli.further_tables import fdr_of, further_tables, level_of
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.tables import Loaded, load
 from corr_pipeline.tables.writer import write_table, writer_for
+
+_OF_ONE_RESULT = ("save", "outliers", "level", "fdr")
 
 
 def run(args: Namespace) -> int:
@@ -35,15 +39,15 @@ def run(args: Namespace) -> int:
 
         return groups.run(args)
     output = None if args.output == "-" else args.output
-    tables = [output, args.intervals, args.edges, args.risk]
-    check_outputs([args.file, args.prior, args.weights, *args.confounds], [*tables, args.report])
+    tables = [output, args.intervals, args.edges, args.outliers, args.risk]
+    check_outputs([args.file, args.prior, args.weights, *args.confounds], [*tables, args.save, args.report])
     for path in filter(None, tables):
         writer_for(path)
     loaded, study = load_study(args)
     try:
         cleaned = _clean(loaded, args, study)
         matrix, what = _output(cleaned, args)
-        of_pairs = _tables_of_pairs(cleaned, args)
+        further = further_tables(cleaned, loaded, args)
         book = None if args.weights is None else _book_risk(cleaned, loaded.table.columns, args)
     except CorrPipelineError:
         tell(f"{loaded.summary}.", map(with_remedy, dict.fromkeys(loaded.notes)))  # the reading may be the cause
@@ -53,25 +57,23 @@ def run(args: Namespace) -> int:
     cleaned = with_notes(cleaned, [*loaded.notes, *cleaned.notes])
     if output is not None:
         write_table(matrix, output)
-    for path, table in of_pairs.items():
-        write_table(table, path)
+    for each in further:
+        write_table(each.table, each.path)
     if book and args.risk:
         table = book.weights.to_frame().assign(volatility=cleaned.scale, contribution=book.contributions)
         write_table(table.rename_axis("asset"), args.risk)
+    if args.save is not None:
+        cleaned.save(args.save, include_rows=not args.save_without_rows)
     if args.report is not None:
-        from corr_pipeline.cli.cross_validate import for_report
-        from corr_pipeline.reports.cleaning import cleaning_page
-
-        told = with_notes(cleaned, [f"{loaded.summary}.", *(as_flags(note, "clean") for note in cleaned.notes)])
-        page = cleaning_page(told, input_name(args), for_report(loaded, args), book, loaded.table.index)
-        write_text(page, args.report)
+        write_text(_page(cleaned, loaded, book, args), args.report)
     if output is None and not print_table(matrix):
         tell(f"{loaded.summary}.", map(with_remedy, cleaned.notes))
         return PIPE_CLOSED
     tell(
         f"{loaded.summary}; cleaned with {args.method}{' for the coming period' if args.forecast else ''}; "
         f"wrote {what} to {output or 'standard output'}"
-        + "".join(f", {len(table):,} pairs to {path}" for path, table in of_pairs.items())
+        + "".join(f", {each.description} to {each.path}" for each in further)
+        + (f", the whole result to {args.save}" if args.save else "")
         + f"{f' and a report to {args.report}' if args.report else ''}.",
         map(with_remedy, cleaned.notes),
     )
@@ -84,29 +86,37 @@ def run(args: Namespace) -> int:
 
 def _check_options(args: Namespace) -> None:
     """Refuse, before any work, what cannot be written or would be ignored."""
-    if args.level is not None and args.intervals is None:
-        raise CorrPipelineError("--level is for --intervals OUT. Add that.")
-    if (args.fdr is not None or args.marginal_edges) and args.edges is None:
-        raise CorrPipelineError("--fdr and --marginal-edges are for --edges OUT. Add that.")
+    if args.level is not None and not (args.intervals or args.report):
+        raise CorrPipelineError("--level is for --intervals OUT or --report. Add one.")
+    if (args.fdr is not None or args.marginal_edges) and not (args.edges or args.report):
+        raise CorrPipelineError("--fdr and --marginal-edges are for --edges OUT or --report. Add one.")
+    if args.outliers is not None and not args.robust:
+        raise CorrPipelineError("--outliers lists what --robust sets aside. Add that.")
+    if args.save_without_rows and args.save is None:
+        raise CorrPipelineError("--save-without-rows is for --save FILE. Add that.")
+    for name in _OF_ONE_RESULT if args.more or args.by else ():
+        if getattr(args, name) is not None:
+            raise CorrPipelineError(f"`{name}` is for one table, not for several files or --by.")
     if args.weights is None and (args.benchmark or args.risk):
         raise CorrPipelineError("--benchmark and --risk are for a book. Add --weights FILE.")
     if args.forecast and (args.intervals or args.edges):
         raise CorrPipelineError("--intervals and --edges are not for a forecast. Drop them, or --forecast.")
-    for path in (args.intervals, args.edges, None if args.partners is None else args.output):
+    for path in (args.intervals, args.edges, args.outliers, None if args.partners is None else args.output):
         if path and path.lower().endswith(".npy"):
-            raise CorrPipelineError(f"{path} could not hold the names of the pairs. Write CSV, Parquet or xlsx.")
+            raise CorrPipelineError(f"{path} could not hold the names of the series. Write CSV, Parquet or xlsx.")
 
 
 def _clean(loaded: Loaded, args: Namespace, study: dict[str, Any]) -> Cleaned:
-    options = picked(args, "method", "model", "eigenvectors", "effective_n_samples", "n_jobs")
+    options = cleaning_options(args) | picked(args, "method", "effective_n_samples")
     if args.prior is not None:
         options["prior"] = load(args.prior, kind="matrix").table
     if loaded.kind == "matrix":
+        if options.pop("robust") or options.pop("row_order") != "auto":
+            raise CorrPipelineError("--robust and --row-order need the observations, and this is a matrix.")
         return clean_matrix_quietly(*_matrix(loaded, args), **options)
     if args.n_samples is not None:
-        raise CorrPipelineError(
-            f"--n-samples is for a matrix, and this holds {loaded.kind}. Drop it, or add --kind matrix."
-        )
+        held = "prices" if loaded.kind == "prices" else "observations"
+        raise CorrPipelineError(f"--n-samples is for a matrix, and this holds {held}. Drop it, or add --kind matrix.")
     options |= picked(args, "forecast", "half_life", "horizon")
     return clean_quietly(loaded.table, mend_prices=mend_prices_of(args, loaded.kind == "prices"), **study, **options)
 
@@ -137,22 +147,33 @@ def _output(cleaned: Cleaned, args: Namespace) -> tuple[pd.DataFrame, str]:
     return getattr(cleaned, what.replace(" ", "_")), f"the {len(cleaned.kept):,} x {len(cleaned.kept):,} {what} matrix"
 
 
-def _tables_of_pairs(cleaned: Cleaned, args: Namespace) -> dict[str, pd.DataFrame]:
-    """Return the tables that --intervals and --edges ask for, by the name of their file."""
-    found = {}
-    if args.intervals is not None:
-        ends = cleaned.interval(0.9 if args.level is None else args.level, partial=args.partial)
-        matrices = cleaned.partial_correlation if args.partial else cleaned.correlation, *ends
-        upper = np.triu_indices(len(cleaned.kept), 1)
-        found[args.intervals] = pd.DataFrame(
-            np.column_stack([np.asarray(matrix)[upper] for matrix in matrices]),
-            pd.MultiIndex.from_arrays([cleaned.labels[each] for each in upper], names=["first", "second"]),
-            ["estimate", "low", "high"],
-        )
-    if args.edges is not None:
-        links = cleaned.edges(0.05 if args.fdr is None else args.fdr, partial=not args.marginal_edges)
-        found[args.edges] = links.set_index(["first", "second"])
-    return found
+def _page(cleaned: Cleaned, loaded: Loaded, book: Risk | None, args: Namespace) -> str:
+    """Return the report, with the run's own options."""
+    from corr_pipeline.reports.cleaning import cleaning_page
+    from corr_pipeline.reports.held_out import HeldOut
+    from corr_pipeline.validation.verdict import held_out_evidence
+
+    held_out: HeldOut | str
+    if loaded.kind == "matrix":
+        held_out = "A matrix has no rows to hold out."
+    else:
+        options = cleaning_options(args) | picked(args, "forecast", "prior", "effective_n_samples")
+        options |= picked(args, "confounds", "categories", "sample_weight", "measure")
+        mend_prices = mend_prices_of(args, loaded.kind == "prices")
+        held_out = held_out_evidence(loaded.table, args.method, mend_prices=mend_prices, **options)
+    return cleaning_page(
+        with_notes(cleaned, [f"{loaded.summary}.", *cleaned.notes]),
+        input_name(args),
+        held_out,
+        book,
+        loaded.table.index,
+        partial=args.partial,
+        level=level_of(args),
+        fdr=fdr_of(args),
+        marginal_edges=args.marginal_edges,
+        outliers=cleaned.outliers if args.robust else None,
+        wording=partial(as_flags, command="clean"),
+    )
 
 
 def _book_risk(cleaned: Cleaned, series: pd.Index, args: Namespace) -> Risk:

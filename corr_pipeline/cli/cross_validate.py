@@ -3,17 +3,14 @@
 import json
 import sys
 from argparse import Namespace
-from typing import Any
 
-from corr_pipeline.cli.arguments import mend_prices_of, picked
+from corr_pipeline.cli.arguments import cleaning_options, mend_prices_of, picked
 from corr_pipeline.cli.files import load_input, tell
 from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.reports.held_out import HeldOut
-from corr_pipeline.tables import Loaded
 from corr_pipeline.validation.scores import DEFAULT_METHODS, cross_validate_quietly
 
-_MOST_FOR_A_REPORT = (2000, 150)  # rows and series: a few seconds
 _JSON_VERSION = 1
 
 
@@ -22,7 +19,8 @@ def run(args: Namespace) -> None:
     tell(f"{loaded.summary}.", loaded.notes, args.command)
     if loaded.kind == "matrix":
         raise CorrPipelineError(f"{args.file} holds a matrix. Cross-validation needs the rows, to hold some out.")
-    options = _options(loaded, args) | picked(args, "units", "n_jobs")
+    options = cleaning_options(args) | picked(args, "units")
+    options["mend_prices"] = mend_prices_of(args, loaded.kind == "prices")
     table = cross_validate_quietly(loaded.table, args.methods or DEFAULT_METHODS, **options)
     notes = [as_flags(note, args.command) for note in table.attrs["notes"] if note not in loaded.notes]
     print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
@@ -40,22 +38,3 @@ def run(args: Namespace) -> None:
     print(held_out.as_text())
     if table.index[0] != "linear":
         print(f"\n{as_flags(held_out.finding, 'clean')}")
-
-
-def for_report(loaded: Loaded, args: Namespace) -> HeldOut | str:
-    """Return the evidence for the page of ``clean --report``, or a sentence on why there is none."""
-    if loaded.kind == "matrix":
-        return "A matrix has no rows to hold out."
-    for name in ("forecast", "prior", "confounds", "categories", "sample_weight", "effective_n_samples", "measure"):
-        if getattr(args, name) not in (None, False, [], "pearson"):
-            return f"A cleaning with --{name.replace('_', '-')} is not cross-validated."
-    methods = ["dae" if args.method == "linear" else args.method, "dae", "qis", "linear"]
-    try:
-        table = cross_validate_quietly(loaded.table, methods, **_options(loaded, args), most=_MOST_FOR_A_REPORT)
-    except CorrPipelineError as error:  # such as for too few rows, or a model of one size
-        return as_flags(str(error), args.command)
-    return HeldOut(table, methods[0])
-
-
-def _options(loaded: Loaded, args: Namespace) -> dict[str, Any]:
-    return picked(args, "model", "eigenvectors") | {"mend_prices": mend_prices_of(args, loaded.kind == "prices")}
