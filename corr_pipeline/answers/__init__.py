@@ -1,0 +1,1 @@
+"""What users want from a cleaned matrix: filled gaps, predictions, alarms and factors."""
