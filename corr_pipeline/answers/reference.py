@@ -1,0 +1,83 @@
+"""What a monitor learns from its reference rows: which of them are bad, and how badly sound rows fit when unseen."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from corr_pipeline.answers.pattern import Pattern
+from corr_pipeline.estimators.base import Array
+
+Learn = Callable[[pd.DataFrame], Pattern]
+
+_N_FOLDS = 5
+_CLIPPED = 0.08  # of each series at either end, in the first look at the reference
+_SUSPECT = 0.12  # of the rows: those that fit worst at that first look. No more than these can be found bad.
+_BULK = (0.5, 0.85)  # the quantiles of the misfit from which its tail is extrapolated
+_ALIKE = 0.65  # the cosine from which two whitened rows point the same way
+_FEWEST_REPEATS = 4
+_MOST_SEEDS = 200
+_VALLEY = (0.4, 0.7)  # of the way from the centre to a group of rows
+
+
+def held_out(reference: pd.DataFrame, usable: np.ndarray, learn: Learn, margin: int) -> tuple[Array, Array]:
+    """Return each row's misfit and whitened values, under a pattern that was learnt from other ``usable`` rows."""
+    values = reference.to_numpy()
+    misfits = np.empty(len(values))
+    whitened = np.empty(values.shape)
+    for block, others in _folds(len(values), margin):
+        pattern = learn(reference[usable & others])
+        misfits[block] = pattern.misfit(values[block])
+        whitened[block] = pattern.whitened(values[block])
+    return misfits, whitened
+
+
+def _folds(n_rows: int, margin: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield blocks of consecutive rows, each with a mask of the rows that are more than ``margin`` away from it."""
+    positions = np.arange(n_rows)
+    for block in np.array_split(positions, _N_FOLDS):
+        yield block, (positions < block[0] - margin) | (positions > block[-1] + margin)
+
+
+def bad_rows(reference: pd.DataFrame, learn: Learn, margin: int) -> np.ndarray:
+    """Mark the rows that repeat one fault, or lie far beyond the tail of the others.
+
+    Bad rows bend the pattern towards themselves, and so hide each other. All rows that might be bad are therefore left
+    out of the patterns that judge them. Most are then cleared, since real data has long tails that the limit must know.
+    """
+    low, high = reference.quantile([_CLIPPED, 1 - _CLIPPED]).to_numpy()
+    clipped = np.where(high > low, np.clip(reference.to_numpy(), low, high), reference)
+    first_look = learn(pd.DataFrame(clipped, reference.index, reference.columns)).misfit(reference.to_numpy())
+    suspect = first_look > np.quantile(first_look, 1 - _SUSPECT)
+    misfits, whitened = held_out(reference, ~suspect, learn, margin)
+    return suspect & (_beyond_the_tail(misfits) | _repeated(whitened, suspect))
+
+
+def _beyond_the_tail(misfits: Array) -> np.ndarray:
+    """Mark what is further out than any row would be if the tail fell off as a power, which is slow."""
+    middle, high = np.quantile(misfits, _BULK)
+    if not high > middle > 0:  # most rows are the same, and show no tail
+        return np.zeros(len(misfits), dtype=bool)
+    power = np.log(high / middle) / np.log((1 - _BULK[0]) / (1 - _BULK[1]))
+    return np.log(np.maximum(misfits, high) / high) > power * np.log((1 - _BULK[1]) * len(misfits))
+
+
+def _repeated(whitened: Array, suspect: np.ndarray) -> np.ndarray:
+    """Mark the groups of suspect rows that point the same way, and have few rows between them and the centre.
+
+    A skewed series also sends its far rows one way, but they thin out with distance, and leave no such valley.
+    """
+    directions = whitened / (np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-300)
+    repeated = np.zeros(len(whitened), dtype=bool)
+    seeds = np.flatnonzero(suspect)
+    for seed in seeds[:: len(seeds) // _MOST_SEEDS + 1]:
+        alike = suspect & (directions @ directions[seed] > _ALIKE)
+        if alike.sum() < _FEWEST_REPEATS:
+            continue
+        centre = np.median(whitened[alike], axis=0)
+        along = whitened @ centre / (centre @ centre + 1e-300)
+        group = suspect & (along > _VALLEY[1])
+        n_between = np.sum((along > _VALLEY[0]) & ~group)
+        if group.sum() >= max(_FEWEST_REPEATS, 2 * n_between):
+            repeated |= group
+    return repeated

@@ -1,0 +1,147 @@
+"""The scikit-learn regressor."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils import check_array
+
+from corr_pipeline.answers.base import CleaningEstimator, as_numbers, own_errors, refuse_infinities
+from corr_pipeline.answers.conditional import fill
+from corr_pipeline.answers.result import inverse_block, inverse_times
+from corr_pipeline.api import warn_of
+from corr_pipeline.cleaned import Cleaned
+from corr_pipeline.cleaning.forms import unit_columns
+from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.estimators.base import Array
+
+_REACH = 1.0  # how far beyond a feature's training range every coefficient is trusted, in widths of that range
+_FIRM = 4.0  # standard errors. A coefficient this far from zero is trusted at any distance.
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
+    """Linear regression from the cleaned covariance of the features and the targets together, with nothing to tune.
+
+    NaN or a mask marks a gap, in a feature or a target. A row with gaps is predicted from the features that it has.
+
+    The prediction is ``X @ coef_.T + intercept_``, with one exception. A value that lies beyond its feature's training
+    range by more than the width of that range counts as if it lay at that distance, unless the feature's coefficient
+    is four standard errors from zero. So one wild value times a coefficient that is mere noise cannot wreck it.
+
+    Regression from a regularised covariance follows Witten and Tibshirani (2009), "Covariance-regularized regression
+    and classification for high dimensional problems".
+
+    Args:
+        method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
+        mend_prices, n_jobs, prior, measure, row_order, variances, robust: as in ``clean``.
+
+    Attributes:
+        coef_: of shape (n_features,), or (n_targets, n_features) if ``y`` is a table. A dropped feature has zero.
+        intercept_: a number, or one for each target.
+        notes_: whatever was dropped or assumed.
+
+    Examples:
+        >>> import numpy as np
+        >>> import corr_pipeline as cp
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.standard_normal((80, 3))
+        >>> y = 2 * X[:, 0] + X[:, 1] + 3 * X[:, 2] + 0.1 * rng.standard_normal(80)
+        >>> cp.DenoisedRegressor().fit(X, y).coef_.round().tolist()
+        [2.0, 1.0, 3.0]
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from rows of features and their targets, which are matched by position. Return the regressor."""
+        features = self._training_rows(X)
+        targets, self._has_one_target = _checked_targets(y, features)
+        cleaned = self._cleaned = self._clean(pd.concat([features, targets], axis=1))
+        for label in targets:
+            if (reason := cleaned.dropped.get(label, "constant")) != "constant":
+                raise CorrPipelineError(f"The target {label!r} cannot be learnt: it is {reason}.")
+        self.notes_ = list(cleaned.notes)
+        warn_of(self.notes_)
+
+        n_features = features.shape[1]
+        means = np.append(features.mean().fillna(0.0), targets.mean())
+        means[cleaned.kept] = cleaned.location
+        self._target_means = means[n_features:]
+        self._slopes, self._is_firm = _slopes(cleaned, n_features, targets.shape[1])
+        intercepts = self._target_means - self._slopes @ means[:n_features]
+        self.coef_ = self._slopes[0] if self._has_one_target else self._slopes
+        self.intercept_ = float(intercepts[0]) if self._has_one_target else intercepts
+
+        low = features.min().fillna(0.0).to_numpy()
+        high = features.max().fillna(0.0).to_numpy()
+        self._reach = low - _REACH * (high - low), high + _REACH * (high - low)
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """Return the expected targets, and with ``return_std`` the standard deviation of each one's error.
+
+        That deviation includes the target's own noise. It grows with a row's gaps, and with any value held back.
+        """
+        values = self._new_rows(X).to_numpy()
+        within = np.clip(values, *self._reach)
+        beyond = np.nan_to_num(values - within)
+        rows = np.column_stack([within, np.full((len(values), len(self._slopes)), np.nan)])
+        found = np.asarray(fill(self._cleaned, rows, return_std=return_std))[..., values.shape[1] :]
+
+        mean = found[0] if return_std else found
+        mean = np.where(np.isnan(mean), self._target_means, mean) + beyond @ (self._slopes * self._is_firm).T
+        if not return_std:
+            return self._shaped(mean)
+        held_back = beyond @ (self._slopes * ~self._is_firm).T
+        return self._shaped(mean), self._shaped(np.hypot(np.nan_to_num(found[1]), held_back))
+
+    def _shaped(self, by_target: Array) -> Array:
+        return by_target[:, 0] if self._has_one_target else by_target
+
+
+def _checked_targets(y: ArrayLike, features: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """Return the targets as a table that can stand beside the features, and whether ``y`` was a single column."""
+    if y is None:
+        raise CorrPipelineError("The regressor requires y to be passed, but the target y is None.")
+    table = as_numbers(y)
+    with own_errors():
+        values = check_array(table, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y")
+    if len(values) != len(features):
+        raise CorrPipelineError(f"`X` has {len(features):,} rows, and `y` has {len(values):,}. They must be as many.")
+    targets = pd.DataFrame(values, features.index)
+    labels = table.columns if isinstance(table, pd.DataFrame) else targets.columns
+    if labels.isin(features.columns).any() or not all(isinstance(label, str) for label in labels):
+        labels = pd.Index([f"y[{position}]" for position in range(len(labels))])
+    targets.columns = labels
+    refuse_infinities(targets, "y")
+    return targets, values.ndim == 1 or getattr(y, "ndim", len(getattr(y, "shape", values.shape))) == 1
+
+
+def _slopes(cleaned: Cleaned, n_features: int, n_targets: int) -> tuple[Array, np.ndarray]:
+    """Return the n_targets x n_features coefficients, and a mask of those that are clearly not zero.
+
+    For the precision P, the targets t and the features f, the coefficients are −P_tt⁻¹ P_tf.
+    """
+    is_target = cleaned.kept >= n_features
+    targets = np.flatnonzero(is_target)
+    features = np.flatnonzero(~is_target)
+    slopes = np.zeros((n_targets, n_features))
+    is_firm = np.zeros(slopes.shape, dtype=bool)
+    if not targets.size:
+        return slopes, is_firm
+
+    precision = inverse_times(cleaned, unit_columns(len(cleaned.kept), targets))
+    noise = np.linalg.inv(precision[targets])
+    standard = -noise @ precision[features].T
+    cells = np.ix_(cleaned.kept[targets] - n_features, cleaned.kept[features])
+    slopes[cells] = standard * cleaned.scale[targets, None] / cleaned.scale[features]
+
+    # A coefficient's variance is the target's noise, times the feature's entry on P's diagonal, over the rows. That
+    # entry is at least one, so it is needed only for the few features that would pass without it.
+    t_squared = standard**2 * cleaned.effective_n_samples / noise.diagonal()[:, None]
+    candidates = np.flatnonzero((t_squared > _FIRM**2).any(axis=0))
+    t_squared[:, candidates] /= inverse_block(cleaned, features[candidates]).diagonal()
+    is_firm[cells] = t_squared > _FIRM**2
+    return slopes, is_firm
