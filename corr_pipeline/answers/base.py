@@ -37,6 +37,9 @@ class CleaningEstimator(BaseEstimator):
     n_jobs: int | None = None
     prior: "ArrayLike | Cleaned | None" = None
     measure: str = "pearson"
+    row_order: str = "auto"
+    variances: str = "clean"
+    robust: bool = False
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

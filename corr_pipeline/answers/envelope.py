@@ -76,7 +76,7 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         if len(reference) < _FEWEST_ROWS:
             raise CorrPipelineError(f"A limit needs at least {_FEWEST_ROWS} reference rows, not {len(reference)}.")
 
-        whole = self._clean(reference, eigenvectors="keep")
+        whole = self._clean(reference, eigenvectors="keep", robust=False)
         notes = Notes(list(whole.notes))
         shared = reference.iloc[:, whole.kept].notna().mean(axis=None) ** 2  # gaps lower the count too
         memory = max(len(reference) * shared / whole.effective_n_samples, 1)
@@ -145,7 +145,7 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         if not ((rows.max() > rows.min()) & (rows.count() >= 3)).any():
             return Pattern.of(None, reference)
         worth = self.effective_n_samples and max(self.effective_n_samples * len(rows) / len(reference), 3)
-        return Pattern.of(self._clean(rows, effective_n_samples=worth), reference)
+        return Pattern.of(self._clean(rows, effective_n_samples=worth, robust=False), reference)
 
     def _calibrate(self, misfits: Array) -> None:
         """Tabulate the share of sound rows at or above each level of misfit, and read the limit from that table."""

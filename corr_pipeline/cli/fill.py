@@ -18,7 +18,7 @@ from corr_pipeline.phrases import counted, listed
 from corr_pipeline.tables.whole import WholeTable, read_whole
 from corr_pipeline.tables.writer import write_table, writer_for
 
-_OPTIONS = ("method", "model", "eigenvectors", "n_jobs")
+_OPTIONS = ("method", "model", "eigenvectors", "n_jobs", "row_order", "variances", "robust")
 
 
 def run(args: Namespace) -> int:

@@ -39,7 +39,7 @@ def cleaned(table):
     return cp.clean(table)
 
 
-@pytest.mark.parametrize("n_series", [12])
+@pytest.mark.parametrize("n_series", [12, 700])
 def test_means_and_deviations_are_the_textbooks_for_any_share_of_gaps(n_series):
     data = factor_rows(36, n_series)
     cleaned = cp.clean(data[:30], eigenvectors="keep")
@@ -49,6 +49,19 @@ def test_means_and_deviations_are_the_textbooks_for_any_share_of_gaps(n_series):
     np.testing.assert_allclose(fill(cleaned, rows, return_std=True), (mean, std), atol=1e-6)
     np.testing.assert_allclose(fill(cleaned, rows), mean, atol=1e-6)
     np.testing.assert_array_equal(fill(cleaned, rows)[~np.isnan(rows)], rows[~np.isnan(rows)])
+
+
+def test_a_wide_table_needs_no_full_matrix():
+    data = factor_rows(33, 3000)
+    cleaned = cp.clean(data[:30], eigenvectors="keep")
+    rows = np.where(np.random.default_rng(0).random((3, 3000)) < [[0.01], [0.5], [0.999]], np.nan, data[30:])
+    fill(cleaned, rows)  # loads what it needs
+    tracemalloc.start()
+    fill(cleaned, rows)
+    fill(cleaned, rows[[0, 2]], return_std=True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 3000**2 / 10
 
 
 def test_a_table_comes_back_untouched_but_for_its_gaps(cleaned):

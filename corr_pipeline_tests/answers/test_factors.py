@@ -45,6 +45,17 @@ def test_the_fit_is_scikit_learns_maximum_likelihood(answers):
     np.testing.assert_allclose(ours.loadings @ ours.loadings.T, theirs.components_.T @ theirs.components_, atol=1e-3)
 
 
+def test_a_wide_table_is_fitted_by_products_alone():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((50, 2)) @ rng.standard_normal((2, 700)) + rng.standard_normal((50, 700))
+    cleaned = cp.clean(values, eigenvectors="keep")
+    found = factors(cleaned, 2)
+    model = found.loadings @ found.loadings.T + np.diag(found.specific_variance)
+    # At the maximum of the likelihood, C M⁻¹ L = L for the model's matrix M.
+    np.testing.assert_allclose(cleaned.correlation @ np.linalg.solve(model, found.loadings), found.loadings, atol=1e-4)
+    np.testing.assert_allclose(model.diagonal(), 1, atol=1e-4)
+
+
 def test_no_small_turn_improves_on_varimax():
     loadings = np.random.default_rng(0).standard_normal((15, 2))
     rotated = loadings / np.linalg.norm(loadings, axis=1, keepdims=True) @ varimax(loadings)
