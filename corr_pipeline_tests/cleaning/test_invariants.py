@@ -68,16 +68,17 @@ def test_pure_noise_gives_nearly_the_identity(shape):
 @pytest.mark.parametrize("shape", [(200, 30), (30, 30), (25, 300)])
 def test_the_three_ways_in_agree_with_the_formula(shape):
     data = market(*shape)[0] * np.arange(1, shape[1] + 1)
-    cleaned, sample = cp.clean(data, eigenvectors="keep"), np.corrcoef(data.T)
+    cleaned, sample = cp.clean(data, eigenvectors="keep", variances="keep"), np.corrcoef(data.T)
     values, vectors = np.linalg.eigh(sample)
     rebuilt = (vectors * cleaned.eigenvalues) @ vectors.T
     np.testing.assert_allclose(cleaned.correlation, rebuilt / np.sqrt(np.outer(*[np.diag(rebuilt)] * 2)), atol=1e-8)
     np.testing.assert_allclose(cleaned.sample_correlation, sample, atol=1e-10)
     np.testing.assert_allclose(np.diag(cleaned.covariance), data.var(axis=0, ddof=1))
     for choice in ("keep", "clean"):
-        from_matrix = cp.clean_matrix(np.cov(data.T), shape[0], eigenvectors=choice).covariance
+        options = {"eigenvectors": choice, "variances": "keep"}
+        from_matrix = cp.clean_matrix(np.cov(data.T), shape[0], **options).covariance
         tolerance = 1e-3 if choice == "keep" else 0.03  # chance gives a few of 300 series heavy tails in 25 rows
-        np.testing.assert_allclose(from_matrix, cp.clean(data, eigenvectors=choice).covariance, tolerance, 1e-2)
+        np.testing.assert_allclose(from_matrix, cp.clean(data, **options).covariance, tolerance, 1e-2)
     np.testing.assert_allclose(cp.clean_spectrum(values[::-1], shape[0]).spectrum, cleaned.spectrum, rtol=1e-4)
 
 

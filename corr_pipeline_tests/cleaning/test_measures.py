@@ -120,7 +120,7 @@ def test_a_true_prior_helps_polychoric_correlations(rng):
 
 def test_normal_scores_are_van_der_waerdens_and_keep_the_units(rng):
     skewed = np.exp(1.5 * latent(rng, 300)).round(1)
-    result = cp.clean(skewed, measure="normal_scores")
+    result = cp.clean(skewed, measure="normal_scores", variances="keep")
     np.testing.assert_allclose(
         result.sample_correlation, np.corrcoef(stats.norm.ppf(stats.rankdata(skewed, axis=0) / 301).T)
     )

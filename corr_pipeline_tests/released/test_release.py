@@ -45,7 +45,8 @@ def test_its_pickled_results_work(objects, name):
 def test_its_pickled_estimator_scores_clones_and_fits(objects):
     estimator, rows = objects["estimator"], EXPECTED["rows"]
     assert np.isfinite(estimator.score(rows))
-    np.testing.assert_allclose(clone(estimator).fit(rows).covariance_, estimator.covariance_, atol=1e-4)
+    as_released = clone(estimator).set_params(variances="keep")
+    np.testing.assert_allclose(as_released.fit(rows).covariance_, estimator.covariance_, atol=1e-4)
     np.testing.assert_allclose(estimator.fit(rows).correlation_, EXPECTED["small_model"], atol=1e-5)
 
 

@@ -109,7 +109,7 @@ def test_a_series_that_starts_late_or_never_varies_does_not_stop_it():
         (frame(), {"n_jobs": 0}, "`n_jobs` is"),
         (frame(), {"methods": []}, "empty"),
         (frame(), {"methods": ["qis"], "model": "a.safetensors"}, "not among the methods"),
-        (frame(), {"methods": ["qis"], "eigenvectors": "all"}, "eigenvectors is one of"),
+        (frame(), {"methods": ["qis"], "eigenvectors": "all"}, "`eigenvectors` is one of"),
     ],
 )
 def test_refusals(data, options, cause):

@@ -52,7 +52,8 @@ def test_a_halt_is_found_however_the_returns_are_held(spell, unit, forecast):
     before = np.array(data)
     cleaned, notes = told(cp.clean, data, method="linear", forecast=forecast)
     assert "halted" in notes
-    assert cleaned.scale[1] / unit == ONE_PERCENT
+    for_absence = 2**0.5 if forecast else 1  # a forecast adds a typical variance to a series that is long away
+    assert cleaned.scale[1] / unit / for_absence == ONE_PERCENT
     np.testing.assert_array_equal(data, before)
 
 
