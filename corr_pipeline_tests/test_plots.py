@@ -24,7 +24,7 @@ def test_the_plot_shows_the_sample_both_outputs_and_the_band():
     assert ax.get_ylim()[0] < cleaned.spectrum_low[0] < cleaned.spectrum_high[-1] < ax.get_ylim()[1]
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n_features", [1, 2, 30])
 def test_without_axes_it_makes_a_figure_that_pyplot_can_show(n_features):
     pyplot.switch_backend("agg")

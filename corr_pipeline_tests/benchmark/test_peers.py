@@ -22,7 +22,7 @@ def test_each_peer_halves_the_samples_divergence_on_the_structure_that_it_assume
     assert peer["divergence"] < sample["divergence"] / 2
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", PEERS)
 def test_four_rows_with_opposite_twins_still_give_a_correlation_matrix(name):
     rows = np.random.default_rng(0).standard_normal((4, 3))

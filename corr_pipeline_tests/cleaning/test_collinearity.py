@@ -41,7 +41,7 @@ def test_a_matrix_gets_the_warning_too():
         cp.clean_matrix(index_beside_members().corr(), 500)
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n_samples", [20, 31, 36, 40, 500])
 def test_few_rows_alone_raise_no_warning(n_samples):
     for seed in range(10):

@@ -5,7 +5,7 @@ import pytest
 import corr_pipeline as cp
 from corr_pipeline_tests.synthetic import assert_valid, frame, market
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 import corr_pipeline as cp
 from corr_pipeline_tests.finance.prices.simulated import sound_prices, sound_returns, told
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_no_return_is_lost_across_a_gap():

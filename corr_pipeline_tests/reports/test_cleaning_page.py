@@ -19,7 +19,7 @@ from corr_pipeline.reports.series import cleaned_block, sample_block
 from corr_pipeline_tests.finance.backtest.simulated import panel
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 def test_the_page_names_what_was_dropped_and_keeps_labels_as_text():
     returns = panel(80, 5).set_axis(["<script>", r"$\nope{$", "$a$ & b", r"\$", "stale<b>"], axis=1)
     returns["stale<b>"] = 0.0
@@ -41,7 +41,7 @@ def test_one_series_has_nothing_to_draw():
     assert "<img" not in page
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 def test_labels_that_the_font_lacks_are_listed_in_the_page():
     cleaned = cp.clean(panel(30, 2).set_axis(["平安", "万科"], axis=1), method="qis")
     assert "<li>平安</li>" in cleaning_page(cleaned, "two.csv")

@@ -89,7 +89,7 @@ def damaged(rng, data):
     return bytes(data)
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 def test_damage_gives_a_table_or_our_own_error():
     rng, n_read = np.random.default_rng(0), 0
     paths = sorted(Path(__file__).parent.glob("files/*/*"))

@@ -323,7 +323,7 @@ def test_what_may_be_a_matrix_is_never_taken_for_observations(text, cause):
         loaded(text)
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+@pytest.mark.filterwarnings("error")
 def test_damage_gives_a_table_or_our_own_error():
     rng, n_read = np.random.default_rng(0), 0
     texts = [text for write in (*FORMS.values(), *WITH_A_COUNT.values()) if isinstance(text := write(MATRIX), str)]
