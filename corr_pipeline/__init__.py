@@ -7,6 +7,9 @@ from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.legacy import aliases
 
 if TYPE_CHECKING:
+    from corr_pipeline.answers.envelope import DenoisedEnvelope as DenoisedEnvelope
+    from corr_pipeline.answers.imputer import DenoisedImputer as DenoisedImputer
+    from corr_pipeline.answers.regressor import DenoisedRegressor as DenoisedRegressor
     from corr_pipeline.api import clean as clean
     from corr_pipeline.api import clean_matrix as clean_matrix
     from corr_pipeline.api import clean_spectrum as clean_spectrum
@@ -35,6 +38,9 @@ _MODULES = {
     "CleanedSpectrum": "spectrum",
     "CohortConnectivity": "groups.connectivity",
     "DenoisedCovariance": "covariance",
+    "DenoisedEnvelope": "answers.envelope",
+    "DenoisedImputer": "answers.imputer",
+    "DenoisedRegressor": "answers.regressor",
     "annualised_covariance": "finance.annual",
     "backtest": "finance.backtest.walk",
     "clean": "api",

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from corr_pipeline.answers.conditional import fill
+from corr_pipeline.answers.factors import Factors, factors
 from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.forms import ALL, Matrix, Positions, scaled
 from corr_pipeline.cleaning.labels import flat_names, labelled_matrix, labelled_rows, matched_rows, places
@@ -314,6 +316,49 @@ class Cleaned(CleanedSpectrum):
         names = flat_names(self._estimation.series)
         return pd.DataFrame(links | {end: names[links[end]] for end in ("first", "second")})
 
+    def fill(self, rows: Labelled, *, return_std: bool = False) -> Labelled:
+        """Replace each gap by its expected value given the rest of its row, without an N x N array on a wide table.
+
+        This is the Gaussian conditional mean, and the best linear prediction under any distribution (Anderson 2003,
+        section 2.5). A row with one known value is a stress scenario. Filled values are no data for a correlation.
+
+        Args:
+            rows: a table with NaN for its gaps, or one row as a vector, Series or mapping, matched by label.
+            return_std: also return the standard deviation of each value, which is zero where it was known.
+
+        Returns:
+            The filled rows, or those and their standard deviations. Known values, labels and the series that were
+            dropped come back as they were.
+
+        Examples:
+            >>> import corr_pipeline as cp
+            >>> cleaned = cp.clean_matrix([[1.0, 0.5], [0.5, 1.0]], n_samples=100_000)
+            >>> cleaned.fill([[2.0, float("nan")]]).round(1).tolist()
+            [[2.0, 1.0]]
+        """
+        return fill(self, rows, return_std=return_std)
+
+    def factors(self, n_factors: int | None = None, *, rotation: str | None = None) -> Factors:
+        """Fit a factor model to the cleaned correlation matrix, by maximum likelihood (Jöreskog 1967).
+
+        Args:
+            n_factors: how many. None means as many as stand clear of the noise.
+            rotation: None, "varimax" (Kaiser 1958), or the oblique "promax" (Hendrickson and White 1964).
+
+        Returns:
+            The ``loadings``, the ``specific_variance`` of each series, the ``factor_correlation``, and the share of the
+            variance that each factor has ``explained``.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> rng = np.random.default_rng(0)
+            >>> rows = rng.standard_normal((200, 6)) + rng.standard_normal((200, 1))
+            >>> cp.clean(rows).factors().loadings.shape
+            (6, 1)
+        """
+        return factors(self, n_factors, rotation=rotation)
+
     def risk(self, weights: Any, *, benchmark: Any = None) -> Risk:
         """Measure the risk of a book, √(w'Cw) for its weights w, and split it among the series by Euler's rule.
 
@@ -372,11 +417,11 @@ class Cleaned(CleanedSpectrum):
         once = self._arrays.setdefault(build, Once(partial(build, self._estimation)))
         return labelled_matrix(series, once.get().copy())
 
-    def _applied(self, operator: Callable[[Array], Array], factors: Array, b: Labelled) -> Labelled:
-        """Return F A F b, for an operator A and the diagonal matrix F of N ``factors``."""
+    def _applied(self, operator: Callable[[Array], Array], scale: Array, b: Labelled) -> Labelled:
+        """Return S A S b, for an operator A and S = diag(``scale``)."""
         values, title = matched_rows(self._estimation.series, b)
-        factors = factors[:, None]
-        answer = factors * operator(factors * values.reshape(len(values), -1))
+        scale = scale[:, None]
+        answer = scale * operator(scale * values.reshape(len(values), -1))
         return labelled_rows(self._estimation.series, answer.reshape(values.shape), title)
 
     def _repr_html_(self) -> str:
