@@ -21,7 +21,16 @@ def clean_rows(panel: Panel, choices: Choices, config: Config, notes: Notes) -> 
 
 def observe_panel(panel: Panel, values: Array, choices: Choices, config: Config, notes: Notes) -> Observed:
     """Observe some values on a panel's rows. Each confound costs the variances one degree of freedom."""
-    observed = observe(values, config.recipe, choices, notes, weights=panel.weights, confounds=panel.confounds)
+    observed = observe(
+        values,
+        config.recipe,
+        choices,
+        notes,
+        weights=panel.weights,
+        confounds=panel.confounds,
+        row_names=panel.row_names,
+        series_names=panel.columns.names,
+    )
     if panel.confounds is None:
         return observed
     dof = np.sum(~np.isnan(values), axis=0) - 1

@@ -25,15 +25,18 @@ class Dependence:
 
     Attributes:
         inflation: the number of rows over the effective number of independent rows.
-        order: what their order shows. "serial" rows resemble their neighbours, "grouped" ones are independent but
-            sorted by group, and for "none" the order shows nothing or was not looked at.
+        order: what their order shows. "serial" rows resemble their neighbours, "grouped" ones have a pattern that
+            is part of the population, such as groups or a trend, and for "none" the order shows nothing or was not
+            looked at.
         power: for serial rows, the variance at each of the T frequencies of the cosine basis, if it was measured. Its
             mean is about one. See ``cleaning.observe.memory``.
+        patterns: "trend" and "cycle", if the correlations rest on such. No error rate of a test holds then.
     """
 
     inflation: float = 1.0
     order: Literal["none", "grouped", "serial"] = "none"
     power: Array | None = None
+    patterns: tuple[str, ...] = ()
 
     @property
     def whitened_power(self) -> Array:

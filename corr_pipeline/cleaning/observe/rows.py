@@ -8,8 +8,8 @@ import numpy as np
 from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.confounds import less_confounds, without_confounds
+from corr_pipeline.cleaning.observe.dependence import Source, find_dependence
 from corr_pipeline.cleaning.observe.gaps import fill_gaps
-from corr_pipeline.cleaning.observe.memory import find_memory
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Filling, Sample
@@ -43,33 +43,6 @@ class Prepared:
         return self.values * np.sqrt(self.weights)[:, None]
 
 
-def find_dependence(values: Array, recipe: Recipe, choices: Choices, notes: Notes, rows: Any = None) -> Dependence:
-    """Return what the caller said of the dependence in T x N values, or else what their standardised ``rows`` show."""
-    n_samples = len(values)
-    if stated := choices.stated_dependence(n_samples, notes):
-        return stated
-    if recipe.memory.method == "off" or choices.row_order == "none":
-        return INDEPENDENT
-    if rows is None:
-        gaps = np.isnan(values)
-        rows = standardise(np.where(gaps, np.nanmean(values, axis=0), values) if gaps.any() else values)[0]
-    if recipe.memory.method == "lags":
-        from corr_pipeline.legacy.memory import find_memory_by_lags
-
-        found = find_memory_by_lags(rows, recipe.memory)
-    else:
-        found = find_memory(rows, recipe.memory)
-    override = "`effective_n_samples` overrides this."
-    if found.order == "serial":
-        notes.add(
-            f"The rows depend on each other, as in slow, filtered or overlapping series: the {n_samples:,} of them are "
-            f"worth about {n_samples / found.inflation:,.0f} independent ones, and were counted so. {override}"
-        )
-    elif found.order == "grouped":
-        notes.add(f"The rows come in runs, as if sorted by group, and were counted as independent. {override}")
-    return found
-
-
 def observe(
     values: Array,
     recipe: Recipe,
@@ -79,13 +52,16 @@ def observe(
     *,
     weights: Array | None = None,
     confounds: Array | None = None,
+    row_names: Any = None,
+    series_names: Any = None,
 ) -> Observed:
     """Observe T x N values, in which NaN marks a gap. Prepared ones are demeaned already.
 
     The rows count in proportion to T positive ``weights``. T x K ``confounds``, of full rank beside a constant, are
-    regressed out first.
+    regressed out first. Notes call the rows and the series by their names, or else by their positions.
     """
     weighted = weights is not None
+    source = Source(row_names, series_names, values, weighted)
     weights = prepared.weights if prepared else np.ones(len(values)) if weights is None else weights / weights.mean()
     if confounds is not None:
         values = without_confounds(values, confounds, weights)
@@ -95,7 +71,7 @@ def observe(
     if prepared:  # the forecast networks read memory in time, as their weights are
         dependence = replace(prepared.dependence, power=None)
     else:
-        dependence = find_dependence(values, recipe, choices, notes, standard[0] if standard else None)
+        dependence = find_dependence(values, recipe, choices, notes, standard[0] if standard else None, source)
     if confounds is not None and choices.effective_n_samples is None:
         dependence = less_confounds(dependence, len(values), confounds.shape[1])
     weight_share = float(1 / np.mean(weights**2))  # Kish's effective number of rows, over their count

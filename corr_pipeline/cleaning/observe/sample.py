@@ -72,7 +72,8 @@ def _with_fewer_frequencies(sample: Sample, power: Array) -> Sample:
     power = power * (np.argsort(np.argsort(-power, kind="stable")) < rank)
     power /= power.mean()
     inflation = max(sample.dependence.inflation, float(np.mean(power**2)))
-    return replace(sample, dependence=Dependence(min(inflation, len(power) / 3), "serial", power))
+    fewer = replace(sample.dependence, inflation=min(inflation, len(power) / 3), power=power)
+    return replace(sample, dependence=fewer)
 
 
 def root(sample: Sample, positions: Positions = ALL) -> Array:

@@ -26,7 +26,7 @@ def overlapping(n_samples, n_features, window):
 def test_the_effective_rows_are_bartletts(keep, gaps):
     data = autoregression(market(1600, 20)[0], keep)
     data[:30, : 3 * gaps] = np.nan
-    cleaned = cp.clean(data, eigenvectors="keep")
+    cleaned = cp.clean(data, eigenvectors="keep", row_order="time")
     assert cleaned.effective_n_samples == pytest.approx(1500 * (1 - keep**2) / (1 + keep**2), rel=0.2)
     assert "depend on each other" in cleaned.notes[0]
 
@@ -146,3 +146,14 @@ def test_a_scan_that_denoising_left_with_less_rank_than_its_band_has_no_exact_re
     truth = 0.3 + 0.7 * np.eye(60)
     cleaned = cp.clean(courses @ rng.multivariate_normal(np.zeros(60), truth, 32))
     assert cleaned.effective_n_samples < 36 and np.linalg.eigvalsh(cleaned.correlation)[0] > 0.1
+
+
+@pytest.mark.parametrize(("n_samples", "band"), [(140, (4, 30)), (240, (15, 35)), (100, (1, 41))])
+@pytest.mark.parametrize("spare_series", [-3, 12])
+def test_a_sheer_filter_makes_no_relations_among_unrelated_series(n_samples, band, spare_series):
+    n_dimensions = 2 * (band[1] - band[0])
+    waves = np.fft.rfft(np.random.default_rng(0).standard_normal((n_samples, n_dimensions + spare_series)), axis=0)
+    waves[: band[0]] = waves[band[1] :] = 0
+    cleaned = cp.clean(np.fft.irfft(waves, axis=0))
+    assert cleaned.effective_n_samples == pytest.approx(n_dimensions, rel=0.2)
+    assert np.linalg.eigvalsh(cleaned.correlation)[0] > 0.5
