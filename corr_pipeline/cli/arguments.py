@@ -63,13 +63,14 @@ def _add_table_options(parser: ArgumentParser) -> None:
     add("--robust", "set aside the cells and rows that do not fit the rest", action="store_true")
 
 
-def _add_input(parser: ArgumentParser) -> None:
+def _add_input(parser: ArgumentParser, *, has_kind: bool = True) -> None:
     """Add FILE, --kind and the keyword arguments of ``read_table``."""
     help = "text, Excel, Parquet, Feather, npy, Stata, SPSS, SAS, R or MATLAB; - for standard input"
     _adder(parser)("file FILE", help)
     add = _adder(parser.add_argument_group("reading FILE", "Told from the file unless given. Numbers count from 1."))
-    help = "prices become log returns; observations, or returns, are taken as they are"
-    add("--kind", help, choices=("auto", "prices", "observations", "returns", "matrix"), default="auto")
+    if has_kind:
+        help = "prices become log returns; observations, or returns, are taken as they are"
+        add("--kind", help, choices=("auto", "prices", "observations", "returns", "matrix"), default="auto")
     add("--sheet NAME", "a workbook's sheet, or a variable of an R or MATLAB file, by name or number")
     add("--encoding NAME", "such as utf-8, cp1252 or gbk")
     add("--separator CHAR", "one character, 'tab' or 'space'")
@@ -125,6 +126,11 @@ def _clean(parser: ArgumentParser) -> None:
     add("--fdr Q", "the share of those links that may be false (default: 0.05)", type=float)
     add("--marginal-edges", "list all pairs that are correlated, not only direct links", action="store_true")
 
+    add = _adder(parser.add_argument_group("factors"))
+    add("--loadings OUT", "write each series' loadings on the factors, and its specific variance")
+    add("--n-factors K", "how many (default: those that stand clear of the noise)", type=int)
+    add("--rotation", "varimax keeps the factors uncorrelated (default: none)", choices=("varimax", "promax"))
+
     add = _adder(parser.add_argument_group("studies", "NAMES are columns of FILE, with commas between them."))
     names = {"action": "extend", "type": lambda text: text.split(","), "default": []}
     add("--confounds NAMES", "numbers or words to regress out, or a file of numbers", **names)
@@ -139,6 +145,19 @@ def _clean(parser: ArgumentParser) -> None:
     add("more FILE", "further files: each file is a group", nargs="*", default=[])
     add("--by COLUMN", "the column that names each row's group, in one file")
     add("--format", "of the folder's matrices (default: csv)", choices=FORMATS, default="csv")
+
+
+def _fill(parser: ArgumentParser) -> None:
+    parser.description = "Fill each gap of a table with its expected value, given the rest of its row."
+    add = _adder(parser)
+    add("-o --output OUT", ".csv, .tsv, .csv.gz, .parquet, .xlsx or .npy (default: CSV on stdout)")
+    add("--std OUT", "also write the standard deviation of each filled value")
+    add("--method M", "%(choices)s (default: dae)", choices=METHODS, default="dae")
+    add("--model URI", "a weights file, an MLflow URI or 'registry' (default: shipped)")
+    add("--eigenvectors", "as in clean", choices=EIGENVECTORS, default="auto")
+    add("--n-jobs N", "how many patches of a wide table at once, or -1 for one on each core", type=int)
+    _add_table_options(parser)
+    _add_input(parser, has_kind=False)
 
 
 def _cross_validate(parser: ArgumentParser) -> None:
@@ -226,6 +245,7 @@ def _ui(parser: ArgumentParser) -> None:
 # Each subcommand's line in the list of them, and the function that defines its options.
 LIBRARY_COMMANDS = {
     "clean": ("clean the correlation matrix of a file", _clean),
+    "fill": ("fill the gaps of a table with their expected values", _fill),
     "cross-validate": ("compare the methods on held-out rows of a file", _cross_validate),
     "backtest": ("compare the methods out of sample on a file of prices or returns", _backtest),
 }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from corr_pipeline.answers.factors import Factors
 from corr_pipeline.api import clean_matrix_quietly, clean_quietly
 from corr_pipeline.cleaned import Cleaned, with_notes
 from corr_pipeline.cleaning.notes import with_remedy
@@ -23,13 +24,13 @@ from corr_pipeline.cli.files import (
     write_text,
 )
 from corr_pipeline.cli.flags import as_flags
-from corr_pipeline.cli.further_tables import fdr_of, further_tables, level_of
+from corr_pipeline.cli.further_tables import factors_of, fdr_of, further_tables, level_of
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.tables import Loaded, load
 from corr_pipeline.tables.writer import write_table, writer_for
 
-_OF_ONE_RESULT = ("save", "outliers", "level", "fdr")
+_OF_ONE_RESULT = ("save", "outliers", "level", "fdr", "loadings", "n_factors", "rotation")
 
 
 def run(args: Namespace) -> int:
@@ -39,7 +40,7 @@ def run(args: Namespace) -> int:
 
         return groups.run(args)
     output = None if args.output == "-" else args.output
-    tables = [output, args.intervals, args.edges, args.outliers, args.risk]
+    tables = [output, args.intervals, args.edges, args.outliers, args.loadings, args.risk]
     check_outputs([args.file, args.prior, args.weights, *args.confounds], [*tables, args.save, args.report])
     for path in filter(None, tables):
         writer_for(path)
@@ -47,7 +48,8 @@ def run(args: Namespace) -> int:
     try:
         cleaned = _clean(loaded, args, study)
         matrix, what = _output(cleaned, args)
-        further = further_tables(cleaned, loaded, args)
+        factors = factors_of(cleaned, args)
+        further = further_tables(cleaned, loaded, factors, args)
         book = None if args.weights is None else _book_risk(cleaned, loaded.table.columns, args)
     except CorrPipelineError:
         tell(f"{loaded.summary}.", map(with_remedy, dict.fromkeys(loaded.notes)))  # the reading may be the cause
@@ -65,7 +67,7 @@ def run(args: Namespace) -> int:
     if args.save is not None:
         cleaned.save(args.save, include_rows=not args.save_without_rows)
     if args.report is not None:
-        write_text(_page(cleaned, loaded, book, args), args.report)
+        write_text(_page(cleaned, loaded, book, factors, args), args.report)
     if output is None and not print_table(matrix):
         tell(f"{loaded.summary}.", map(with_remedy, cleaned.notes))
         return PIPE_CLOSED
@@ -90,6 +92,8 @@ def _check_options(args: Namespace) -> None:
         raise CorrPipelineError("--level is for --intervals OUT or --report. Add one.")
     if (args.fdr is not None or args.marginal_edges) and not (args.edges or args.report):
         raise CorrPipelineError("--fdr and --marginal-edges are for --edges OUT or --report. Add one.")
+    if (args.n_factors is not None or args.rotation) and not (args.loadings or args.report):
+        raise CorrPipelineError("--n-factors and --rotation are for --loadings OUT or --report. Add one.")
     if args.outliers is not None and not args.robust:
         raise CorrPipelineError("--outliers lists what --robust sets aside. Add that.")
     if args.save_without_rows and args.save is None:
@@ -147,7 +151,7 @@ def _output(cleaned: Cleaned, args: Namespace) -> tuple[pd.DataFrame, str]:
     return getattr(cleaned, what.replace(" ", "_")), f"the {len(cleaned.kept):,} x {len(cleaned.kept):,} {what} matrix"
 
 
-def _page(cleaned: Cleaned, loaded: Loaded, book: Risk | None, args: Namespace) -> str:
+def _page(cleaned: Cleaned, loaded: Loaded, book: Risk | None, factors: Factors | None, args: Namespace) -> str:
     """Return the report, with the run's own options."""
     from corr_pipeline.reports.cleaning import cleaning_page
     from corr_pipeline.reports.held_out import HeldOut
@@ -172,6 +176,7 @@ def _page(cleaned: Cleaned, loaded: Loaded, book: Risk | None, args: Namespace) 
         fdr=fdr_of(args),
         marginal_edges=args.marginal_edges,
         outliers=cleaned.outliers if args.robust else None,
+        loadings=None if factors is None else factors.loadings,
         wording=partial(as_flags, command="clean"),
     )
 

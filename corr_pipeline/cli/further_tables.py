@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from corr_pipeline.answers.factors import Factors, factors
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.phrases import counted
 from corr_pipeline.tables import Loaded
@@ -29,8 +30,15 @@ def fdr_of(args: Namespace) -> float:
     return 0.05 if args.fdr is None else args.fdr
 
 
-def further_tables(cleaned: Cleaned, loaded: Loaded, args: Namespace) -> list[Further]:
-    """Return the tables that --intervals, --edges and --outliers ask for."""
+def factors_of(cleaned: Cleaned, args: Namespace) -> Factors | None:
+    """Return the factors if any flag asks for them."""
+    if args.loadings is None and args.n_factors is None and args.rotation is None:
+        return None
+    return factors(cleaned, args.n_factors, rotation=args.rotation)
+
+
+def further_tables(cleaned: Cleaned, loaded: Loaded, model: Factors | None, args: Namespace) -> list[Further]:
+    """Return the tables that --intervals, --edges, --outliers and --loadings ask for."""
     found = []
     if args.intervals is not None:
         intervals = _intervals(cleaned, loaded, args)
@@ -41,6 +49,9 @@ def further_tables(cleaned: Cleaned, loaded: Loaded, args: Namespace) -> list[Fu
     if args.outliers is not None:
         outliers = cleaned.outliers.set_index("row")
         found.append(Further(outliers, args.outliers, counted(len(outliers), "outlier")))
+    if args.loadings is not None and model is not None:
+        description = f"the loadings on {counted(model.loadings.shape[1], 'factor')}"
+        found.append(Further(model.to_frame().rename_axis("series"), args.loadings, description))
     return found
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
+from corr_pipeline.answers.factors import factors
 from corr_pipeline.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
@@ -65,8 +66,23 @@ def test_intervals_come_with_the_raw_correlation_and_the_rows(table):
     assert ends.loc[("b", "d"), "raw_correlation"] == pytest.approx(table["b"].corr(table["d"]), abs=0.02)
 
 
+def test_the_loadings_are_written(table, capsys):
+    clean("--loadings loadings.csv --n-factors 2 --rotation varimax")
+    right = factors(cp.clean(table), 2, rotation="varimax").to_frame()
+    pd.testing.assert_frame_equal(pd.read_csv("loadings.csv", index_col="series"), right, check_names=False)
+    assert "the loadings on 2 factors to loadings.csv" in capsys.readouterr().err
+
+
+def test_fill_takes_the_options(table):
+    assert main(["fill", "rows.parquet", "-o", "filled.csv", "--std", "std.csv", "--variances", "keep"]) == 0
+    filled = pd.read_csv("filled.csv")
+    assert filled.notna().all(axis=None)
+    np.testing.assert_allclose(filled.where(table.notna()), table)
+    assert (pd.read_csv("std.csv").loc[:9, "a"] > 0).all()
+
+
 def test_the_report_has_the_runs_options_and_names_flags():
-    clean("--robust --level 0.8 --report page.html")
+    clean("--robust --level 0.8 --n-factors 1 --report page.html")
     page = Path("page.html").read_text()
     assert "80% interval" in page and "90% interval" not in page
     assert "--robust" in page and "`robust" not in page
@@ -86,6 +102,8 @@ def test_cross_validation_takes_the_options(table, capsys):
     ("arguments", "cause"),
     [
         ("rows.parquet --outliers o.csv", "what --robust sets aside"),
+        ("rows.parquet --rotation promax", "for --loadings"),
+        ("rows.parquet --loadings l.csv --n-factors 6", "--n-factors is a whole number"),
         ("rows.parquet --save rows.parquet", "input file"),
         ("rows.parquet --robust --forecast", "does not take --robust"),
         ("matrix.csv --n-samples 60 --robust", "need the observations"),
