@@ -89,7 +89,9 @@ def clean_input(given: Input, choices: Choices, notes: Notes) -> Estimation:
         if choices.cleans_variances:
             estimation = _with_cleaned_variances(estimation, _kurtosis(panel, estimation, choices))
     # A forecast allows for storms and jumps itself.
-    note_doubts(panel, notes, of_rows=not choices.forecast, by_rank=choices.measure != "pearson" or choices.robust)
+    note_doubts(
+        panel, notes, of_rows=not choices.forecast, of_extremes=choices.measure == "pearson" and not choices.robust
+    )
     return _completed(replace(estimation, outliers=given.outliers), choices, notes)
 
 

@@ -12,6 +12,7 @@ from corr_pipeline.cleaning.inputs.codes import note_codes, whole_series
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.identifiers import note_identifiers, repeated_subjects
 from corr_pipeline.cleaning.notes import Notes, names
+from corr_pipeline.cleaning.outliers.influence import note_decisive_values
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.phrases import quoted
 
@@ -34,16 +35,22 @@ def note_unsigned(correlation: Array, n_samples: int, notes: Notes) -> None:
         )
 
 
-def note_doubts(panel: Panel, notes: Notes, *, of_rows: bool = True, by_rank: bool = False) -> None:
+def note_doubts(panel: Panel, notes: Notes, *, of_rows: bool = True, of_extremes: bool = True) -> None:
     """Warn of codes for gaps and of identifiers, and then of the first thing that is amiss with the rows.
 
-    One fault shows in several checks, so the later ones run only if the earlier ones found nothing. A measure that
-    goes ``by_rank`` is not swayed by extreme rows.
+    One fault shows in several checks, so the later ones run only if the earlier ones found nothing. A cleaning that is
+    robust, or that goes by ranks, needs no warning ``of_extremes``.
     """
-    values, labels, whole = panel.values, panel.columns.names, whole_series(panel.values)
+    values = panel.values
+    labels = panel.columns.names
+    whole = whole_series(values)
     identifiers = note_identifiers(values, whole, labels, notes)
+    if note_codes(values, whole, labels, notes) or not of_rows:
+        return
     series = np.delete(np.arange(len(whole)), identifiers)
-    if note_codes(values, whole, labels, notes) or not of_rows or len(values) < _LEAST_ROWS or len(series) < 3:
+    if len(values) < _LEAST_ROWS or len(series) < 3:
+        if of_extremes:
+            note_decisive_values(panel, notes)
         return
     rows = values[:, series[:: -(-len(series) // _MOST_SERIES)]]
     if panel.has_gaps:
@@ -51,20 +58,14 @@ def note_doubts(panel: Panel, notes: Notes, *, of_rows: bool = True, by_rank: bo
     are_counts = len(series) >= 10 and whole.all() and np.nanmin(values) >= 0 and np.nanmax(values) > 20
     if are_counts and panel.confounds is None and _note_unequal_depth(rows, np.nansum(values[:, series], 1), notes):
         return
+    if of_extremes and note_decisive_values(panel, notes):
+        return
     rows = rows - rows.mean(axis=0)
     if panel.confounds is not None:
         rows -= panel.confounds @ (panel.confounds.T @ rows)  # they are centred and orthonormal
     rows /= rows.std(axis=0) + 1e-300
-    if _note_repeated_labels(rows, panel.index, notes):
-        return
-    if by_rank or not _note_dominant_rows(rows, panel.row_names, notes):
+    if not _note_repeated_labels(rows, panel.index, notes):
         _note_joined_runs(rows, panel.row_names, notes)
-
-
-def _quantile(values: Array, share: float) -> Array:
-    """Return ``np.quantile`` along the first axis, which is several times slower on small arrays than sorting is."""
-    ordered, (below, rest) = np.sort(values, axis=0), divmod(share * (len(values) - 1), 1)
-    return (1 - rest) * ordered[int(below)] + rest * ordered[int(below) + 1]
 
 
 def _correlations(rows: Array) -> Array:
@@ -99,25 +100,6 @@ def _note_repeated_labels(rows: Array, index: Any, notes: Notes) -> bool:
                 notes.warn(caution)
                 return True
     return False
-
-
-def _note_dominant_rows(rows: Array, index: Any, notes: Notes) -> bool:
-    """Warn of a few rows that are extreme in most series at once, well beyond what the others' tails lead up to."""
-    squares = (rows - _quantile(rows, 0.5)) ** 2
-    sizes = _quantile((squares / (_quantile(squares, 0.75) + 1e-12)).T, 0.5)
-    usual, large = _quantile(sizes, 0.5) + 1e-12, _quantile(sizes, 0.9) + 1e-12
-    extreme = np.flatnonzero(sizes > usual * np.clip((large / usual) ** 3, 30, 1e6))
-    if rows.shape[1] < 5 or not 0 < len(extreme) <= max(3, len(rows) / 25):
-        return False
-    share = float(np.median(squares[extreme].sum(axis=0) / squares.sum(axis=0)))
-    if share < 0.25 or (change := _change(rows, np.delete(rows, extreme, axis=0))) < 0.1:
-        return False
-    notes.warn(
-        f"A few extreme rows dominate: {names(index, extreme, 5)}. They hold {share:.0%} of a typical series' variance "
-        f"and move the correlations by about {change:.2f}, as the first scans of a run or a failed sample do.",
-        "If they are faults, drop them. If they are real, measure='normal_scores' (--measure) limits their pull.",
-    )
-    return True
 
 
 def _best_cut(run: Array) -> tuple[float, int]:
@@ -159,7 +141,7 @@ def _note_joined_runs(rows: Array, index: Any, notes: Notes) -> None:
     notes.warn(
         f"The series jump to new levels at row(s) {names(index, cuts, 5)}, as where runs, batches or groups were "
         f"joined. The jumps move the correlations by about {change:.2f}.",
-        "For the correlations within runs, give each row's run as a category in confounds= (--confounds).",
+        "For the correlations within runs, give each row's run as a category in `confounds`.",
     )
 
 
@@ -176,6 +158,6 @@ def _note_unequal_depth(counts: Array, totals: Array, notes: Notes) -> bool:
     notes.warn(
         f"These look like counts of unequal depth: the rows' totals run from {totals.min():,.0f} to "
         f"{totals.max():,.0f}. That alone takes the mean correlation from {mended:.2f} to {given:.2f}.",
-        "Normalise each row by its total (its library size) and take logarithms, or give the totals in confounds=.",
+        "Normalise each row by its total (its library size) and take logarithms, or give the totals in `confounds`.",
     )
     return True

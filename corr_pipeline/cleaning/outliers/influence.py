@@ -58,14 +58,16 @@ def note_decisive_values(panel: Panel, notes: Notes) -> bool:
     if effect.moves_all:
         consequence = f"They move the correlations by about {effect.change:.2f}."
     else:
+        inflated = effect.inflation > _LEAST_INFLATION
+        verdict = verdict._replace(cells=verdict.cells & inflated)
         series = name(part.columns.names, int(effect.inflation.argmax()))
         consequence = f"They hold {1 - effect.inflation.max() ** -2:.0%} of the variance of series {series}."
-    where = "" if part is panel else f", in the {len(part.unit)} series that were searched"
+    if part is not panel:
+        consequence += f" Only {len(part.unit)} of the series were searched."
     notes.warn(
-        f"A few extreme values that do not fit the rest decide the result{where}: {described(part, verdict)}. "
-        f"{consequence}",
-        "If they are errors, pass `robust=True` to set them aside. If they are real, `measure='normal_scores'` limits "
-        "their pull.",
+        f"A few extreme values that do not fit the rest decide the result: {described(part, verdict)}. {consequence} "
+        "If they are errors, pass `robust=True` to set them aside.",
+        "If they are real, `measure='normal_scores'` limits their pull.",
     )
     return True
 

@@ -7,7 +7,8 @@ import numpy as np
 from corr_pipeline.cleaning.outliers.tails import quantiles
 from corr_pipeline.estimators.base import Array
 
-_HEAVIEST = 1.7  # shape of a tail, where 1 is exponential
+HEAVIEST = 1.7  # shape of a tail, where 1 is exponential
+
 _TIED_TAIL = 0.6  # units, times the share of ties: the shortest tail
 _BOUNDED_TAIL = 0.75  # units: the same, where most steps are equal
 
@@ -34,4 +35,4 @@ def find_levels(steps: Array) -> tuple[Array, Levels]:
     bounded = short == long
     tied_share = ties.sum(axis=0) / np.sum(~np.isnan(steps), axis=0)
     shortest = np.where(bounded, _BOUNDED_TAIL, _TIED_TAIL * tied_share).astype(np.float32)
-    return unit, Levels(shortest, np.where(bounded, 0, _HEAVIEST), bounded & (ties | (steps == unit)))
+    return unit, Levels(shortest, np.where(bounded, 0, HEAVIEST), bounded & (ties | (steps == unit)))

@@ -1,8 +1,9 @@
 """Finding the cells and rows that do not fit the rest of a table.
 
 Each cell is predicted from the rest of its row. A cell is bad if its residual lies beyond the tail of its series'
-residuals. A row is bad if most of its cells are missed by far more than those of other rows. Size alone condemns
-nothing: on the day of a crash, every series foretells the others.
+residuals. A row is bad if most of its cells are missed by far more than those of other rows. A large row may fit well:
+on the day of a crash, every series foretells the others. Only changes can crash, though. Where the series lie far
+from zero, a row far beyond the tail of all others is bad too, as are a total and the bright first scan of a run.
 
 Bad values would bend the regression that is to expose them. So it is first fitted to the calmest rows, without their
 far cells, and then again to all that fitted it well. Judging cells by their predictions follows Rousseeuw and Van den
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corr_pipeline.cleaning.outliers.confounds import explained
-from corr_pipeline.cleaning.outliers.levels import Levels, find_levels
+from corr_pipeline.cleaning.outliers.levels import HEAVIEST, Levels, find_levels
 from corr_pipeline.cleaning.outliers.prediction import FURTHEST, Predictor
 from corr_pipeline.cleaning.outliers.tails import REACH, limit, lone_limit, quantiles, spread, surprise
 from corr_pipeline.estimators.base import Array
@@ -32,6 +33,7 @@ _SLACK = 0.05  # of the expected value, which is added to a cell's noise
 _USUAL_MISFIT = 1.3  # up to which a row's cells get no allowance
 _CORE_MISFIT = 1.5  # times the median
 _BAD_MISFIT = 2.0  # times the median, at least
+_HUGE_ROW = 7.0  # spreads, in the typical cell: the least size at which a row that fits is bad for its size
 _MIDDLE = (0.2, 0.7)  # the quantiles of a row's absolute residuals between which they are averaged
 _GAUSSIAN_MIDDLE = 0.62  # that average, for standard Gaussian residuals
 
@@ -49,13 +51,14 @@ def search(values: Array, confounds: Array | None = None) -> Verdict:
     origin = quantiles(values, (0.5,))[0]
     deviations = values - origin
     unit, levels = find_levels(np.abs(deviations))
+    are_changes = bool(np.mean(np.abs(origin) < unit) > 0.5)
     table = (np.clip(deviations, -1e6 * unit, 1e6 * unit) / unit).astype(np.float32)
     if confounds is not None:
         fitted = explained(table, confounds)
         table -= fitted
         origin = origin + unit * fitted
 
-    judge = _Judge(table, levels)
+    judge = _Judge(table, levels, are_changes)
     judge.refit(final=False)
     judge.refit(final=True)
     mostly_bad = 2 * judge.cells.sum(axis=1) > np.maximum(judge.n_cells, 2)
@@ -74,9 +77,10 @@ class _Judge:
         n_cells: how many values each row has.
     """
 
-    def __init__(self, table: Array, levels: Levels) -> None:
+    def __init__(self, table: Array, levels: Levels, are_changes: bool) -> None:
         self._table = table
         self._levels = levels
+        self._are_changes = are_changes
         self._gaps = np.isnan(table)
         self._judged = ~self._gaps & ~levels.ordinary & (np.sum(~self._gaps, axis=0) >= FEWEST_ROWS)
         self.n_cells = np.sum(~self._gaps, axis=1)
@@ -161,5 +165,7 @@ class _Judge:
             if still_bad.sum() == bad.sum():
                 break
             bad = still_bad
+        if not self._are_changes and (huge := size[:, None] > _HUGE_ROW).any():
+            bad |= huge & (surprise(size[:, None], ~huge, _CLOSEST_FIT, HEAVIEST) > lone_limit(len(size)))
         self.sound = ~bad[:, 0]
         self.core = self.sound & (misfit[:, 0] <= max(_CORE_MISFIT * usual, calm))

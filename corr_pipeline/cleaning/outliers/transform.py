@@ -107,12 +107,8 @@ def _with_rows(panel: Panel, values: Array, kept: np.ndarray) -> Panel:
 
 
 def _without_flat_series(panel: Panel, notes: Notes) -> Panel:
-    """Drop the series that varied by their bad values alone, and undo a unit that such a value had set."""
+    """Drop the series that varied by their bad values alone."""
     values = panel.values
-    magnitude = np.fmax.reduce(np.abs(values))
-    if (tiny := (magnitude > 0) & (magnitude < 1e-30)).any():
-        values = values / np.where(tiny, magnitude, 1)
-    unit = panel.unit * np.where(tiny, magnitude, 1)
     n_confounds = 0 if panel.confounds is None else panel.confounds.shape[1]
     faults = {
         "too short without its outliers": np.sum(~np.isnan(values), axis=0) < n_confounds + 3,
@@ -120,8 +116,9 @@ def _without_flat_series(panel: Panel, notes: Notes) -> Panel:
     }
     before = panel.columns
     known_as = before.kept.astype(object) if before.labels is None else before.labels
-    left = keep_columns(known_as, len(unit), faults, notes)
+    left = keep_columns(known_as, len(panel.unit), faults, notes)
     labels = None if before.labels is None else left.labels
     columns = Columns(labels, before.kept[left.kept], before.dropped | left.dropped)
     values = values[:, left.kept] if left.dropped else values
-    return replace(panel, values=values, unit=unit[left.kept], has_gaps=bool(np.isnan(values).any()), columns=columns)
+    has_gaps = bool(np.isnan(values).any())
+    return replace(panel, values=values, unit=panel.unit[left.kept], has_gaps=has_gaps, columns=columns)

@@ -4,7 +4,7 @@ import pytest
 
 import corr_pipeline as cp
 from corr_pipeline.api import usable_panel
-from corr_pipeline.cleaning.inputs.doubts import _quantile, note_doubts, note_unsigned
+from corr_pipeline.cleaning.inputs.doubts import note_doubts, note_unsigned
 from corr_pipeline.cleaning.notes import Notes
 
 
@@ -89,7 +89,7 @@ def test_joined_runs_are_named_where_they_meet(lengths, spread, rng):
 def test_dominant_rows_are_named_by_their_place_in_the_input(rng):
     scans = 1000 + 5 * measured(rng).to_numpy()
     scans[0], scans[1:3] = np.nan, scans[1:3] * [[1.08], [1.05]]
-    assert "rows dominate: 1, 2." in doubts(scans)
+    assert "2 rows (1, 2)" in doubts(scans)
 
 
 def test_counts_of_unequal_depth_are_named(rng):
@@ -123,17 +123,15 @@ SOUND = {
 def test_sound_simulated_tables_rarely_draw_a_note(kind, rng):
     shapes = [(n_samples, n_features) for n_samples in (30, 60, 150, 400) for n_features in (4, 8, 15, 30, 80)]
     alarms = [note for shape in shapes if (note := doubts(SOUND[kind](rng, measured(rng, *shape))))]
-    assert len(alarms) <= 1, alarms
+    # In a heavy tail a few real values may well decide the result, and the user should hear of that.
+    of_extremes = [note for note in alarms if "decide the result" in note]
+    assert len(alarms) - len(of_extremes) <= 1, alarms
+    assert len(of_extremes) <= (len(shapes) / 2 if kind in ("heavy tails", "skewed", "rare counts") else 1), alarms
 
 
 def test_real_tables_rarely_draw_a_note(shared):
     paths = [path for folder in ("tables", "more", "panels") for path in (shared / folder).glob("*.parquet")]
     alarms = {path.name: note for path in paths if (note := doubts(pd.read_parquet(path)))}
-    assert len(alarms) < len(paths) / 20, alarms
-
-
-@pytest.mark.parametrize("shape", [(3,), (20, 5), (21, 5)])
-@pytest.mark.parametrize("share", [0.5, 0.75, 0.9])
-def test_the_quick_quantile_is_numpys(shape, share, rng):
-    values = rng.standard_normal(shape)
-    np.testing.assert_allclose(_quantile(values, share), np.quantile(values, share, axis=0), atol=1e-14)
+    of_extremes = [note for note in alarms.values() if "decide the result" in note]
+    assert len(alarms) - len(of_extremes) < len(paths) / 20, alarms
+    assert len(of_extremes) < len(paths) / 6, alarms

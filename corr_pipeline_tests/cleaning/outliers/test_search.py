@@ -66,6 +66,14 @@ def test_a_row_is_judged_by_its_fit_and_not_by_its_size(rng):
     assert marked(search(rows))[:2].mean(axis=1).tolist() == [0, 1]
 
 
+def test_levels_cannot_crash_but_may_have_a_long_tail(rng):
+    scans = 500 + one_factor(rng, 200, 20, 0.3)
+    scans[0] += 15
+    assert np.flatnonzero(search(scans).rows).tolist() == [0]
+    size = np.exp(np.linspace(-1, 1, 200) ** 3 * 2.5)[:, None]
+    assert not search(10 + size + 0.1 * rng.standard_normal((200, 20))).rows.any()
+
+
 @pytest.mark.parametrize("fill", [-999, 1e20, 1e300])
 def test_a_row_of_one_fill_value_is_no_crash(fill, rng):
     rows = one_factor(rng, 100, 12, 0.8)

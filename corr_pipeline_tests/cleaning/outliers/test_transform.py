@@ -64,13 +64,6 @@ def test_a_series_that_varied_in_a_bad_row_alone_is_dropped(labelled, table):
     assert len(notes.warnings) == 1
 
 
-def test_a_huge_value_does_not_leave_its_series_too_small_to_square(table):
-    table.iloc[5, 2] = 1e300
-    panel, listing, _ = without_outliers(table)
-    assert listing.value.tolist() == pytest.approx([1e300])
-    assert np.nanstd(panel.values[:, 2]) * panel.unit[2] == pytest.approx(table["s2"].drop("r5").std(ddof=0))
-
-
 def test_weights_and_confounds_follow_the_rows_that_stay(table):
     table.iloc[3] = np.arange(10.0)
     weights = np.linspace(1, 2, 80)
