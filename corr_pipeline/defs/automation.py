@@ -12,8 +12,9 @@ from itertools import takewhile
 import dagster as dg
 
 from corr_pipeline.defs.assets.cleaned import INBOX, clean_inbox
-from corr_pipeline.defs.inbox.inputs import items, paths, read_input, short_hash
+from corr_pipeline.defs.inbox.inputs import read_input
 from corr_pipeline.defs.inbox.ledger import read_ledger
+from corr_pipeline.defs.inbox.listing import items, paths, short_hash
 from corr_pipeline.defs.instance import OUTAGE_TAG, SIZE_TAG, UNFINISHED, fail_abandoned_runs
 from corr_pipeline.defs.jobs import run_config, run_experiment
 from corr_pipeline.defs.resources import ReferenceResource

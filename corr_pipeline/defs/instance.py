@@ -27,9 +27,9 @@ TIME_LIMIT_SECONDS = 24 * 3600  # ten times what the full preset takes
 HEARTBEAT_SECONDS = 30
 SILENCE_SECONDS = 300
 _WATCH_SECONDS = 0.5
+_STOPPING_SECONDS = 30  # then a step is interrupted again, since a library may have swallowed the first
 _RUNNING = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
 UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, *_RUNNING]
-_STEP_EVENTS = {dg.DagsterEventType.STEP_START, dg.DagsterEventType.STEP_SUCCESS, dg.DagsterEventType.STEP_FAILURE}
 _DAEMON_JOBS = ("run_experiment", "clean_inbox", "tune_on_reference")
 # Capturing a step's output would put a pipe between the progress bars and the terminal.
 _NO_CAPTURE = {"module": "dagster.core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
@@ -86,18 +86,19 @@ def time_limit_tags(run: dg.DagsterRun) -> dict[str, str]:
 def _watch(reference: "weakref.ref[dg.DagsterInstance]", run_id: str, must_stop_itself: bool) -> None:
     """Keep saying that the run is alive, and interrupt it, as Ctrl-C would, once it is terminated or out of time."""
     while instance := reference():
+        pause = _WATCH_SECONDS
         with suppress(Exception):  # a busy database may cost one look, and must not end them all
             if (run := instance.get_run_by_id(run_id)) is None:
                 return
             if must_stop_itself and _must_stop(instance, run):
                 _thread.interrupt_main()
+                pause = _STOPPING_SECONDS
+            elif run.is_finished:
                 return
-            if run.is_finished:
-                return
-            if time.time() - float(run.tags[HEARTBEAT_TAG]) >= HEARTBEAT_SECONDS:
+            elif time.time() - float(run.tags[HEARTBEAT_TAG]) >= HEARTBEAT_SECONDS:
                 instance.add_run_tags(run_id, {HEARTBEAT_TAG: repr(time.time())})
         del instance
-        time.sleep(_WATCH_SECONDS)
+        time.sleep(pause)
 
 
 def _must_stop(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
@@ -107,8 +108,7 @@ def _must_stop(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
     """
     if run.status == dg.DagsterRunStatus.STARTED or not was_terminated(instance, run.run_id):
         return False
-    last = instance.get_records_for_run(run.run_id, of_type=_STEP_EVENTS, limit=1, ascending=False).records
-    return bool(last) and last[0].event_log_entry.dagster_event_type == dg.DagsterEventType.STEP_START
+    return any(step.end_time is None for step in instance.get_run_step_stats(run.run_id))
 
 
 def was_terminated(instance: dg.DagsterInstance, run_id: str) -> bool:

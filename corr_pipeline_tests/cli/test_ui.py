@@ -131,7 +131,7 @@ def test_links_of_an_earlier_run_lead_to_mlflows_present_port_where_all_is_descr
     follow(page, metadata(page, servers, "benchmark_report", "report"))
     assert "trained for N = " in page.frame_locator("iframe").locator("h1").inner_text()
     follow(page, metadata(page, servers, "benchmark_report", "mlflow_run"))
-    page.get_by_role("cell", name="Pair network", exact=True).wait_for()
+    page.get_by_role("cell", name="Pair network", exact=True).first.wait_for()
     page.goto(servers.mlflow)
     page.get_by_role("columnheader").get_by_text("test_spectrum_mse").wait_for()
     page.get_by_role("link", name="matrix-dae-n12").first.wait_for()

@@ -212,6 +212,26 @@ def test_the_options_of_eigenvectors_dependence_and_half_life_and_a_files_own_co
     np.testing.assert_allclose(result(home, "stated.csv"), 4 * cp.clean_matrix(matrix, 80).correlation, atol=1e-5)
 
 
+def test_a_robust_result_has_its_outliers_beside_it_until_the_setting_goes(trained, daemon):
+    returns = write_returns(trained / "inbox/a.csv", 5)
+    returns.iloc[7, 2] = 0.4
+    returns.corr().to_csv(trained / "inbox/matrix.csv")
+    write_returns(trained / "inbox/study/b.csv", 5, seed=1)
+    for name in ("a.csv", "study/a.csv"):
+        returns.to_csv(trained / "inbox" / name)
+    options = {"robust": True, "row_order": "none", "variances": "keep", "mend_prices": False}
+    for_matrix = {"n_samples": 80, "robust": False, "row_order": "auto"}
+    configure(trained, inbox={**options, "covariance": True, "files": {"matrix.csv": for_matrix}})
+    rows = shown(daemon.run())
+    assert rows["n_failed"] == 0
+    np.testing.assert_allclose(result(trained, "a.csv"), cp.clean(returns, **options).covariance, rtol=1e-4)
+    assert list(pd.read_csv(rows["a.csv: outliers"]).query("value == 0.4").series) == ["S2"]
+    assert list(pd.read_csv(rows["study: outliers"]).query("value == 0.4").file) == ["a.csv"]
+
+    configure(trained)
+    assert "a.csv: outliers" not in shown(daemon.run()) and not list(trained.glob("data/cleaned/*.outliers.csv"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -6,8 +6,8 @@ import dagster as dg
 
 from corr_pipeline.defs import metadata
 from corr_pipeline.defs.inbox.cleaning import clean_inbox_files
-from corr_pipeline.defs.inbox.inputs import signature
 from corr_pipeline.defs.inbox.ledger import Entry
+from corr_pipeline.defs.inbox.listing import signature
 from corr_pipeline.defs.inbox.names import MATRIX, printable
 from corr_pipeline.defs.inbox.outputs import output_folder
 from corr_pipeline.defs.instance import claim, noting_outage
@@ -68,6 +68,8 @@ def _rows(entry: Entry) -> dict[str, Any]:
         links["matrix"] = metadata.path(output_folder() / f"{entry.stem}{MATRIX}")
         if "report" in stored:  # an earlier release made none
             links["report"] = dg.MetadataValue.url(ui_page(stored["report"]))
+        if "outliers" in stored:
+            links["outliers"] = metadata.path(output_folder() / stored["outliers"])
     if not entry.summary:
         return {"fault": entry.fault} | {f"last good {label}": link for label, link in links.items()}
     return links | {f"warning {number}": text for number, text in enumerate(entry.summary.get("warnings", ()), 1)}

@@ -132,7 +132,6 @@ def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentRe
     """
     from corr_pipeline.benchmark.page import benchmark_page, findings
     from corr_pipeline.benchmark.scores import benchmark
-    from corr_pipeline.benchmark.text import against_rie
     from corr_pipeline.defs.figures import benchmark_summary
     from corr_pipeline.tracking.comparison import as_markdown, methods_table
     from corr_pipeline.tracking.connection import connect
@@ -143,7 +142,7 @@ def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentRe
         result = benchmark(store.experiment, store.sample_rows, store.population_rows, store.trained_networks())
     page = benchmark_page(result)
     store.write_benchmark(pa.Table.from_pandas(result.table, preserve_index=False), page)
-    found = "\n".join(f"- {sentence}" for sentence in [*findings(result), *against_rie(result)])
+    found = "\n".join(f"- {sentence}" for sentence in findings(result))
     name, tags = f"benchmark-n{store.experiment.n_features}", {"dagster_run": context.run.run_id}
     methods = methods_table(result)
     about = f"{as_markdown(methods)}\n\nThe benchmark's report is under Artifacts. Its findings:\n\n{found}"

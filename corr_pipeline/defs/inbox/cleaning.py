@@ -8,8 +8,9 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from corr_pipeline.defs.inbox.inputs import Item, items, paths, read_input
+from corr_pipeline.defs.inbox.inputs import read_input
 from corr_pipeline.defs.inbox.ledger import Entry, read_ledger, write_ledger
+from corr_pipeline.defs.inbox.listing import Item, items, paths
 from corr_pipeline.defs.inbox.names import MATRIX, printable, stems
 from corr_pipeline.defs.inbox.outputs import Target, for_the_user, output_folder, store
 from corr_pipeline.errors import CorrPipelineError

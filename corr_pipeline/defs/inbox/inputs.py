@@ -1,90 +1,39 @@
-"""What the inbox holds: files, and folders of files, which are cohorts. Each is listed, then read, then cleaned."""
+"""Read a file or a cohort of the inbox, and clean it with the options that the settings give it."""
 
-import hashlib
 import inspect
-import json
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
-from pathlib import Path
 from statistics import mode
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from corr_pipeline.api import clean, clean_matrix, clean_matrix_quietly, clean_quietly, usable_panel
 from corr_pipeline.cleaned import Cleaned, with_notes
 from corr_pipeline.cleaning.inputs.matrix import check_matrix
 from corr_pipeline.cleaning.notes import Caution, Notes
-from corr_pipeline.defs.settings import Options, inbox_options
+from corr_pipeline.defs.inbox.listing import Item
+from corr_pipeline.defs.inbox.names import printable
+from corr_pipeline.defs.settings import Options, in_settings
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.estimators.weights import Weights, shipped_weights
-from corr_pipeline.experiment.home import data_root, inbox
+from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.groups import clean_groups_quietly
+from corr_pipeline.reports.held_out import HeldOut
 from corr_pipeline.tables import Loaded, load, read_table
-
-_IN_TRANSIT = (".tmp", ".part", ".crdownload")
-_SYSTEM_FILES = ("desktop.ini", "thumbs.db", "ehthumbs.db", "__macosx", "icon\r")  # that file managers leave behind
-
-
-class Item:
-    """A file, or a folder whose files are its ``members``, as it was when the inbox was listed. It is not opened.
-
-    Its ``options`` are those of each pattern that any of its ``names`` matches, and a later pattern overrides. Its
-    ``fingerprint`` changes with its files, their permissions, their options, the shipped weights and the data root.
-    """
-
-    def __init__(self, path: Path, patterns: list[tuple[str, Options]], *names: str) -> None:
-        self.path, self.name = path, path.name
-        matching = (options for pattern, options in patterns if any(fnmatchcase(name, pattern) for name in names))
-        self.options = {option: value for options in matching for option, value in options.items()}
-        inside = _entries(path) if len(names) == 1 else []  # a folder in a cohort is only named, as left out
-        self.members = [Item(file, patterns, *names, f"{path.name}/{file.name}") for file in inside]
-        parts = [path.name, signature(path), self.options, shipped_weights().checksum(), data_root()]
-        self.fingerprint: str = short_hash(parts + [member.fingerprint for member in self.members])
-
-
-def short_hash(parts: list[Any]) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def items() -> list[Item]:
-    patterns = inbox_options()
-    return [Item(path, patterns, path.name) for path in paths()]
-
-
-def paths() -> list[Path]:
-    """Return the inbox's files, and its folders that hold anything."""
-    return _entries(inbox())
-
-
-def _entries(folder: Path) -> list[Path]:
-    return [path for path in _visible(folder) if path.is_file() or _visible(path)]
-
-
-def _visible(folder: Path) -> list[Path]:
-    """Leave out hidden names, spreadsheets' lock files, unfinished downloads and the system's own files."""
-    found = sorted(path for path in folder.glob("*") if path.name.lower() not in _SYSTEM_FILES)
-    return [path for path in found if not path.name.startswith((".", "~$")) and path.suffix not in _IN_TRANSIT]
-
-
-def signature(path: Path) -> tuple[int, ...]:
-    with suppress(FileNotFoundError):  # it was taken away a moment ago
-        status = path.stat()
-        return status.st_mtime_ns, status.st_ctime_ns, status.st_size
-    return 0, 0, 0
 
 
 @dataclass(frozen=True)
 class Result:
     """``cleaned`` is a file's matrix or a cohort's common one, and ``page`` its report.
 
+    ``outliers`` lists the values that a robust cleaning set aside, and is None for any other cleaning.
     A cohort also has the matrices of its ``members``, and the reason for each file that was ``left_out``, by name.
     """
 
     cleaned: Cleaned
     page: str
+    outliers: pd.DataFrame | None
     members: dict[str, Cleaned] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
 
@@ -101,22 +50,30 @@ class File:
             used = {name: options[name] for name in ("forecast", "half_life") if name in options}
             self.n_features = len(usable_panel(loaded.table, Notes(), **used).unit)
         elif options.get("n_samples") is None and loaded.n_samples is None:
-            raise CorrPipelineError("It holds a matrix, whose T is unknown. Set `n_samples` in corr-pipeline.yaml.")
+            raise CorrPipelineError(
+                "It holds a matrix, whose number of rows is unknown. Set `n_samples` in corr-pipeline.yaml."
+            )
         else:
             self.n_features = len(check_matrix(loaded.table, Notes()).scale)
 
     def clean(self, weights: Weights | None, remarks: list[str]) -> Result:
         """Clean it as the command would. ``remarks`` go among the notes."""
         from corr_pipeline.reports.cleaning import cleaning_page
+        from corr_pipeline.validation.verdict import held_out_evidence
 
         loaded = self.loaded
         notes = [f"{loaded.summary}.", *loaded.notes, *remarks]
         if loaded.kind == "matrix":
             cleaned = self._clean_matrix(weights, notes)
+            held_out: HeldOut | str = "A matrix has no rows to hold out."
         else:
-            cleaned = clean_quietly(loaded.table, model=weights, **_for_clean(self.item.options, loaded))
+            options = {"method": "dae", "model": weights} | _for_clean(self.item.options, loaded)
+            cleaned = clean_quietly(loaded.table, **options)
+            held_out = held_out_evidence(loaded.table, **options)
         cleaned = with_notes(cleaned, [*notes, *cleaned.notes])
-        return Result(cleaned, cleaning_page(cleaned, self.item.name))
+        outliers = cleaned.outliers if self.item.options.get("robust") else None
+        page = cleaning_page(cleaned, printable(self.item.name), held_out, outliers=outliers, wording=in_settings)
+        return Result(cleaned, page, outliers)
 
     def _clean_matrix(self, weights: Weights | None, notes: list[str]) -> Cleaned:
         loaded, table, options = self.loaded, self.loaded.table, self.item.options
@@ -171,7 +128,12 @@ class Cohort:
             for name, each in groups.items()
         }
         common = with_notes(groups.common, groups.notes)
-        return Result(common, groups_page(groups, self.item.name), cleaned, self.left_out | groups.dropped)
+        outliers = None
+        if options.get("robust"):
+            by_file = {printable(name): each.outliers for name, each in groups.items()}
+            outliers = pd.concat(by_file, names=["file"]).reset_index("file")
+        page = groups_page(groups, printable(self.item.name), wording=in_settings)
+        return Result(common, page, outliers, cleaned, self.left_out | groups.dropped)
 
 
 def read_input(item: Item) -> File | Cohort:

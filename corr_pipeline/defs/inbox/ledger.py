@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from corr_pipeline.defs.inbox.inputs import Item
+from corr_pipeline.defs.inbox.listing import Item
 from corr_pipeline.defs.inbox.names import MATRIX
 from corr_pipeline.experiment.home import dagster_home
 from corr_pipeline.experiment.location import Location

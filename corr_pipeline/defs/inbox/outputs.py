@@ -1,17 +1,20 @@
-"""Store what a file or cohort of the inbox gave: its matrices and its report."""
+"""Store what a file or cohort of the inbox gave: its matrices, its report and any list of outliers."""
 
 import hashlib
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.notes import cautions
 from corr_pipeline.defs.inbox.inputs import Result
 from corr_pipeline.defs.inbox.ledger import Summary
-from corr_pipeline.defs.inbox.names import MATRIX, REPORT, printable, stems
+from corr_pipeline.defs.inbox.names import MATRIX, OUTLIERS, REPORT, printable, stems
 from corr_pipeline.defs.settings import in_settings
 from corr_pipeline.experiment.home import data_root
 from corr_pipeline.experiment.location import Location
+from corr_pipeline.tables.writer import writer_for
 
 FORMAT_VERSION = 1  # of a matrix's attrs
 _SERVED_REPORT = "report.html"
@@ -56,6 +59,7 @@ def store(target: Target, result: Result, account: Account, digests: dict[str, s
         digest = digests[target.source]
     account = account | {"source": printable(target.source), "source_sha256": digest}
     _write(result.cleaned, what, account, target.file(MATRIX))
+    _store_outliers(result.outliers, target.file(OUTLIERS))
     page = printable(result.page)
     target.file(REPORT).write_bytes(page.encode())
     about = "The cleaning of the inbox's file or folder that `source` names. Its report is under Artifacts."
@@ -70,6 +74,8 @@ def store(target: Target, result: Result, account: Account, digests: dict[str, s
         "report": run.page(_SERVED_REPORT),
         "warnings": [for_the_user(note) for note in cautions(result.cleaned.notes)],
     }
+    if result.outliers is not None:
+        summary |= {"outliers": target.stem + OUTLIERS, "n_outliers": len(result.outliers)}
     if result.members:
         left_out = {printable(member): for_the_user(why) for member, why in result.left_out.items()}
         summary |= {"n_groups": len(result.members), "matrices": matrices, "left_out": left_out}
@@ -90,6 +96,14 @@ def _store_members(
         origin = {"source": printable(f"{target.source}/{member}"), "source_sha256": digests[member]}
         _write(cleaned, what, account | origin, folder / files[member])
     return {printable(member): f"{target.stem}/{file}" for member, file in files.items()}
+
+
+def _store_outliers(outliers: pd.DataFrame | None, file: Location) -> None:
+    if outliers is not None:
+        with file.writing() as written:
+            writer_for(file.name)(outliers, written, False)
+    elif file.exists():  # of an earlier, robust cleaning
+        file.remove()
 
 
 def _write(cleaned: Cleaned, what: str, account: Account, file: Location) -> None:
