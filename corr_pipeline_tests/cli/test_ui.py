@@ -18,7 +18,7 @@ from corr_pipeline.defs.instance import SIZE_TAG, open_instance
 from corr_pipeline.defs.jobs import PARENT_TAG
 from corr_pipeline.experiment.store import Store
 from corr_pipeline.tracking import registry
-from corr_pipeline.tracking.connection import connect
+from corr_pipeline.tracking.connection import connect, experiment_id
 from corr_pipeline_tests.pipeline_support import (
     PATIENCE,
     ROOT,
@@ -148,7 +148,7 @@ def test_the_inbox_shows_a_files_warnings_and_report_and_says_where_it_is(page, 
 
 
 @pytest.mark.slow
-def test_the_launchpad_refuses_an_impossible_config_and_terminate_stops_a_stage(page, servers):
+def test_the_launchpad_refuses_an_impossible_config_and_terminate_cancels_a_run_with_its_stage(page, servers):
     instance = servers.instance
     page.goto(f"{servers.dagster}/{LOCATION}/jobs/run_experiment/playground")
     type_config(page, page, preset="CI")
@@ -165,10 +165,19 @@ def test_the_launchpad_refuses_an_impossible_config_and_terminate_stops_a_stage(
     (stage,) = wait_for(lambda: instance.get_runs(training), servers, pause=1)
     page.locator(f"a[href*='{stage.run_id}']").first.click()
     page.wait_for_url(f"**/runs/{stage.run_id}*")
+
+    def trainings():
+        with connect() as client:
+            found = client.search_runs([experiment_id(client)], f"params.paper_steps = '{10**7}'")
+        return [run.info.status for run in found]
+
+    wait_for(trainings, servers, pause=1)
+    page.goto(f"{servers.dagster}/runs/{parent}")
     page.get_by_role("button", name="Terminate").click()
     page.get_by_role("dialog").get_by_role("button", name=re.compile("terminat.* 1 run", re.I)).click()
     wait_for(lambda: instance.get_run_by_id(parent).is_finished, servers, pause=1)
     assert {instance.get_run_by_id(each).status for each in (parent, stage.run_id)} == {STATUS.CANCELED}
+    assert trainings() == ["KILLED"]
     with connect() as client:
         assert len(registry.versions(client, "adjusted-dae-n12")) == 1
 

@@ -100,7 +100,12 @@ def monitor(instance, run):
 
 @pytest.mark.parametrize(
     ("stop", "job"),
-    [(terminate, "run_experiment"), (terminate_by_force, "train_models"), (monitor, "run_experiment")],
+    [
+        (terminate, "run_experiment"),
+        (terminate, "train_models"),
+        (terminate_by_force, "train_models"),
+        (monitor, "run_experiment"),
+    ],
 )
 def test_stopping_a_run_or_its_stage_stops_both_before_any_model_is_registered(trained, monkeypatch, stop, job):
     def hang(*_, **__):

@@ -44,6 +44,19 @@ class Daemon:
         self.context.instance.create_run_for_job(JOB, status=status, tags=self.outcome.tags)
 
 
+@pytest.fixture(autouse=True)
+def no_verdict(request, monkeypatch):
+    """A report's verdict takes dozens of fits for each file, so only a test that asks for ``verdict`` gets it."""
+    if "verdict" not in request.fixturenames:
+        monkeypatch.setattr("corr_pipeline.validation.verdict.held_out_evidence", lambda *_, **__: "Not measured.")
+
+
+@pytest.fixture
+def verdict():
+    """Words that a report has only if its table was tested on held-out rows."""
+    return "We hid some rows"
+
+
 @pytest.fixture
 def daemon(trained):
     with dg.build_sensor_context(open_instance()) as context:
@@ -79,7 +92,7 @@ def checks(run):
 
 
 def test_a_flawed_file_shows_its_matrix_its_report_and_the_commands_warnings_until_it_is_deleted(
-    trained, daemon, capsys
+    trained, daemon, capsys, verdict
 ):
     write_flawed_prices(trained / "inbox/desk.csv")
     (trained / "inbox/bad.csv").write_text("no table here")
@@ -93,6 +106,7 @@ def test_a_flawed_file_shows_its_matrix_its_report_and_the_commands_warnings_unt
     assert all(f"Note: {text.partition('`')[0]}" in printed for text in warnings)  # which names flags, not settings
     assert not any("--" in text for text in warnings)
     np.testing.assert_allclose(pd.read_parquet(rows["desk.csv: matrix"]), pd.read_parquet(trained / "out.parquet"))
+    assert verdict in (trained / "data/cleaned/desk.csv.html").read_text()
     served = trained / "mlruns/artifacts" / re.search(r"/runs/(\w+)", rows["desk.csv: report"])[1]
     assert (served / "artifacts/report.html").read_bytes() == (trained / "data/cleaned/desk.csv.html").read_bytes()
 
@@ -205,7 +219,7 @@ def test_the_options_of_eigenvectors_dependence_and_half_life_and_a_files_own_co
     counts = pd.DataFrame([[2.0] * 6, [80] * 6], ["SD", "N"], matrix.columns)
     pd.concat([matrix, counts]).to_csv(home / "inbox/stated.csv")
     options = {"eigenvectors": "keep", "effective_n_samples": 40, "forecast": True, "half_life": 30}
-    configure(home, inbox={"files": {"a.csv": options, "stated.csv": {"covariance": True}}})
+    configure(home, inbox={"files": {"a.csv": options, "stated.csv": {"covariance": True, "variances": "keep"}}})
     check, _ = dg.materialize([cleaned_correlations]).get_asset_check_evaluations()
     assert check.passed, check.description
     np.testing.assert_allclose(result(home, "a.csv"), cp.clean(returns, **options).correlation, atol=1e-6)

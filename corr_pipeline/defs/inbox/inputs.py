@@ -51,7 +51,7 @@ class File:
             self.n_features = len(usable_panel(loaded.table, Notes(), **used).unit)
         elif options.get("n_samples") is None and loaded.n_samples is None:
             raise CorrPipelineError(
-                "It holds a matrix, whose number of rows is unknown. Set `n_samples` in corr-pipeline.yaml."
+                "It holds a matrix, so its count of rows is unknown. Set `n_samples` for this file."
             )
         else:
             self.n_features = len(check_matrix(loaded.table, Notes()).scale)
