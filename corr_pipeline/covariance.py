@@ -31,6 +31,7 @@ Rows = pd.DataFrame | Array
 
 _ONE_UNIT = 30  # features whose standard deviations are within this factor may share a unit
 _FEWEST_ALIKE = 3  # features that show a constant one to be of their kind
+_FLAG_VARIANCE = 0.1  # about that of a flag that is set in a tenth of the rows
 
 
 def _with_gaps(X: Any) -> Any:
@@ -51,12 +52,12 @@ def _stand_in_variances(constants: Array, others: Array, variances: Array) -> Ar
 
     Where the others share a unit and several of them rest on the same value, as pixels do on zero, it is one more of
     their kind. Otherwise its unit is unknown. A variance in too large a unit would hide a flag from a classifier, so it
-    is then at most one, as in scikit-learn's own shrinkage.
+    is then at most a flag's.
     """
     typical = np.median(variances)
     in_one_unit = variances.max() < _ONE_UNIT**2 * variances.min()
-    stand_ins = np.full(len(constants), min(typical, 1.0))
-    for constant in np.unique(constants) if in_one_unit and typical > 1 else ():
+    stand_ins = np.full(len(constants), min(typical, _FLAG_VARIANCE))
+    for constant in np.unique(constants) if in_one_unit and typical > _FLAG_VARIANCE else ():
         if np.count_nonzero(np.mean(others == constant, axis=0) > 0.5) >= _FEWEST_ALIKE:
             stand_ins[constants == constant] = typical
     return stand_ins
@@ -76,7 +77,7 @@ class DenoisedCovariance(EmpiricalCovariance):
 
     NaN or a mask marks a gap, and the dates of a polars or Arrow table are not a feature. A feature that ``clean``
     drops keeps its place, uncorrelated with the rest. If it never varies it gets the median variance of the others,
-    which keeps the matrix invertible. Where nothing shows that it shares their unit, that variance is at most one.
+    which keeps the matrix invertible. Where nothing shows that it shares their unit, that variance is at most 0.1.
 
     Args:
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.

@@ -52,7 +52,7 @@ def test_dropped_features_keep_their_place(data):
     np.testing.assert_allclose(fitted.precision_ @ fitted.covariance_, np.eye(30), atol=1e-9)
     rest = cp.clean(frame.drop(columns=["s1", "s2", "s3"])).covariance
     np.testing.assert_allclose(fitted.covariance_[np.ix_(fitted.support_, fitted.support_)], rest)
-    assert fitted.covariance_[1, 1] == 1
+    assert fitted.covariance_[1, 1] == pytest.approx(0.1)
     assert fitted.location_[1:3].tolist() == [7, 0]
 
 
