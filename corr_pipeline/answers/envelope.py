@@ -1,6 +1,6 @@
 """The scikit-learn monitor."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Self
 
@@ -62,6 +62,7 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
     """
 
     false_alarm_rate: float = 0.01
+    _: KW_ONLY
     robust: bool = True
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:

@@ -17,7 +17,8 @@ _BULK = (0.5, 0.85)  # the quantiles of the misfit from which its tail is extrap
 _ALIKE = 0.65  # the cosine from which two whitened rows point the same way
 _FEWEST_REPEATS = 4
 _MOST_SEEDS = 200
-_VALLEY = (0.4, 0.7)  # of the way from the centre to a group of rows
+_BANDS = (0.4, 0.7, 1.3)  # of the way from the centre to a group of rows: the valley before it, and the group
+_CLEAR = 2.0  # standard errors, by which the group must outnumber the valley
 
 
 def held_out(reference: pd.DataFrame, usable: np.ndarray, learn: Learn, margin: int) -> tuple[Array, Array]:
@@ -76,8 +77,9 @@ def _repeated(whitened: Array, suspect: np.ndarray) -> np.ndarray:
             continue
         centre = np.median(whitened[alike], axis=0)
         along = whitened @ centre / (centre @ centre + 1e-300)
-        group = suspect & (along > _VALLEY[1])
-        n_between = np.sum((along > _VALLEY[0]) & ~group)
-        if group.sum() >= max(_FEWEST_REPEATS, 2 * n_between):
+        group = suspect & (along > _BANDS[1])
+        n_in_group = np.sum(group & (along < _BANDS[2]))
+        n_in_valley = np.sum((along > _BANDS[0]) & ~group)
+        if n_in_group - n_in_valley >= _CLEAR * np.sqrt(max(n_in_group + n_in_valley, 1)):
             repeated |= group
     return repeated
