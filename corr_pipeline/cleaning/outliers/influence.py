@@ -23,8 +23,9 @@ _HEAVIEST_SERIES = 8  # that are searched too
 _FAR = 3.5  # spreads
 _LARGE_ROW = 1.8  # times the median row
 _LEAST_CHANGE = 0.09  # root mean square, of the correlations. It must also exceed their sampling error.
-_LEAST_SHARE = 0.25  # of the series' variances, on average, that the values must hold too
-_LEAST_INFLATION = 4.0  # of one series' standard deviation
+_MEAN_SHARE = 0.25  # of the series' variances, which the values must hold too
+_ONE_SHARE = 0.8  # or of one series' variance
+_LEAST_INFLATION = 4.0  # of one series' standard deviation, which decides its correlations whatever the others do
 
 
 class _Effect(NamedTuple):
@@ -119,7 +120,9 @@ def _effect(panel: Panel, blanks: np.ndarray) -> _Effect:
     mended, mended_norms = _correlation(np.where(blanks, np.nan, panel.values), panel)
     change = float(np.sqrt(np.sum((given - mended) ** 2) / (given.size - len(given))))
     inflation = given_norms / mended_norms
-    moves_all = change > max(_LEAST_CHANGE, len(blanks) ** -0.5) and 1 - np.mean(inflation**-2) > _LEAST_SHARE
+    shares = 1 - inflation**-2
+    hold_much = shares.mean() > _MEAN_SHARE or shares.max() > _ONE_SHARE
+    moves_all = hold_much and change > max(_LEAST_CHANGE, len(blanks) ** -0.5)
     return _Effect(change, inflation, bool(moves_all))
 
 

@@ -24,6 +24,7 @@ FEWEST_ROWS = 10  # with fewer values, a series does not show what is usual for 
 
 _FEWEST_CELLS = 5  # with fewer, a row is judged cell by cell alone
 _CORE = 0.75  # the least share of the rows that the regression is fitted to
+_MOST_BAD = 0.2  # of the rows. More are a group of their own, and the search starts again with them.
 _VISIBLE = 2.5  # spreads from the centre or from the expected value. A cell within that must be far more surprising.
 _LEAST_CELL_SURPRISE = 7.5
 _LEAST_ROW_SURPRISE = 5.0
@@ -34,16 +35,25 @@ _USUAL_MISFIT = 1.3  # up to which a row's cells get no allowance
 _CORE_MISFIT = 1.5  # times the median
 _BAD_MISFIT = 2.0  # times the median, at least
 _HUGE_ROW = 7.0  # spreads, in the typical cell: the least size at which a row that fits is bad for its size
+_MOST_HUGE = 0.1  # of the rows. More that fit are a group.
 _MIDDLE = (0.2, 0.7)  # the quantiles of a row's absolute residuals between which they are averaged
 _GAUSSIAN_MIDDLE = 0.62  # that average, for standard Gaussian residuals
 
 
 class Verdict(NamedTuple):
-    """Masks of the bad ``rows`` (T) and of the bad ``cells`` in other rows (T x N), and every ``expected`` value."""
+    """What a search found in T x N values.
+
+    Attributes:
+        rows: marks the bad rows.
+        cells: marks the bad cells of the other rows.
+        expected: what the rest of its row foretells of each cell.
+        group: marks rows that were kept though they do not fit the others, since they are too many to be errors.
+    """
 
     rows: np.ndarray
     cells: np.ndarray
     expected: Array
+    group: np.ndarray
 
 
 def search(values: Array, confounds: Array | None = None) -> Verdict:
@@ -61,9 +71,15 @@ def search(values: Array, confounds: Array | None = None) -> Verdict:
     judge = _Judge(table, levels, are_changes)
     judge.refit(final=False)
     judge.refit(final=True)
+    group = np.zeros(len(table), bool)
+    if np.mean(~judge.sound) > _MOST_BAD:
+        group = ~judge.sound
+        judge.sound = judge.core = np.ones(len(table), bool)
+        judge.refit(final=False)
+        judge.refit(final=True)
     mostly_bad = 2 * judge.cells.sum(axis=1) > np.maximum(judge.n_cells, 2)
     rows = ~judge.sound | mostly_bad
-    return Verdict(rows, judge.cells & ~rows[:, None], origin + unit * judge.expected)
+    return Verdict(rows, judge.cells & ~rows[:, None], origin + unit * judge.expected, group & ~rows)
 
 
 class _Judge:
@@ -165,7 +181,8 @@ class _Judge:
             if still_bad.sum() == bad.sum():
                 break
             bad = still_bad
-        if not self._are_changes and (huge := size[:, None] > _HUGE_ROW).any():
+        huge = size[:, None] > _HUGE_ROW
+        if not self._are_changes and 0 < huge.mean() <= _MOST_HUGE:
             bad |= huge & (surprise(size[:, None], ~huge, _CLOSEST_FIT, HEAVIEST) > lone_limit(len(size)))
         self.sound = ~bad[:, 0]
         self.core = self.sound & (misfit[:, 0] <= max(_CORE_MISFIT * usual, calm))

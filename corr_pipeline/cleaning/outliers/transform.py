@@ -30,9 +30,15 @@ def set_aside(panel: Panel, notes: Notes) -> tuple[Panel, "pd.DataFrame"]:
             f"`robust=True` needs at least {FEWEST_ROWS} rows to tell what is usual, and there are {len(panel.values)}."
         )
     verdict = search(panel.values, panel.confounds)
+    if (group := np.flatnonzero(verdict.group)).size:
+        notes.warn(
+            f"{counted(len(group), 'row')} differ from the others, but are too many to be taken for errors, and were "
+            f"kept: {names(panel.row_names, group, _NAMED)}.",
+            "If they are faulty, drop them. If they are a group, clean it apart or name it in `confounds`.",
+        )
     listing = _listing(panel, verdict)
     if listing.empty:
-        notes.add("Looked for values that do not fit the rest, and found none.")
+        notes.add("Looked for values that do not fit the rest, and set none aside.")
         return panel, listing
     values = np.where(verdict.cells, np.nan, panel.values)[~verdict.rows]
     line = f"Set aside what does not fit the rest: {described(panel, verdict)}."

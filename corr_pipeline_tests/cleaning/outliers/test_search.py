@@ -74,6 +74,11 @@ def test_levels_cannot_crash_but_may_have_a_long_tail(rng):
     assert not search(10 + size + 0.1 * rng.standard_normal((200, 20))).rows.any()
 
 
+def test_a_large_group_that_lies_far_along_the_common_factor_is_sound(rng):
+    brightness = np.r_[rng.normal(3, 0.1, 140), rng.uniform(8, 30, 60)][:, None]
+    assert search(brightness + 0.02 * rng.standard_normal((200, 20))).rows.sum() < 5
+
+
 @pytest.mark.parametrize("fill", [-999, 1e20, 1e300])
 def test_a_row_of_one_fill_value_is_no_crash(fill, rng):
     rows = one_factor(rng, 100, 12, 0.8)

@@ -79,6 +79,13 @@ def test_the_loss_of_many_rows_is_a_warning(table):
     assert "15% of all values" in without_outliers(table)[2].warnings[0]
 
 
+def test_rows_too_many_to_be_errors_are_kept_and_named(table):
+    table.iloc[:18] += 20 * np.resize([1, -1], 10)
+    panel, _, notes = without_outliers(table)
+    assert len(panel.values) == 80
+    assert "too many to be taken for errors, and were kept: 'r0', 'r1'" in notes.warnings[0]
+
+
 def test_too_few_rows_are_refused(table):
     with pytest.raises(CorrPipelineError, match="`robust=True` needs at least 10 rows"):
         without_outliers(table[:9])
