@@ -51,11 +51,13 @@ class _Copies(NamedTuple):
         """Return how many copies each probed row has."""
         return np.bincount(self.originals, minlength=probes.max() + 1)[probes]
 
-    def beyond_doubt(self) -> "_Copies":
-        """Return the pairs that are isolated and agree in all series, but for one that may number the rows."""
-        is_shared = self.agreement[self.isolated].any(axis=0)
-        exact = self.agreement[:, is_shared].all(axis=1) & (np.count_nonzero(~is_shared) <= 1)
-        return _Copies(*(part[exact & self.isolated] for part in self))
+    def where(self, mask: np.ndarray) -> "_Copies":
+        return _Copies(*(part[mask] for part in self))
+
+    def exact(self) -> "_Copies":
+        """Return the pairs that agree in all series, but for one that may number the rows."""
+        is_shared = self.agreement.any(axis=0)
+        return self.where(self.agreement[:, is_shared].all(axis=1) & (np.count_nonzero(~is_shared) <= 1))
 
 
 def _may_repeat(values: Array) -> bool:
@@ -134,11 +136,13 @@ def find_repeats(values: Array, rows: Array) -> Repeats | None:
         return None
     probes = _spread(by_length, max(_WORK // values.size, 4 * _FIRST_PROBES))
     copies = _copies(values, probes)
-    stacked = _is_stacked(copies, probes)
-    if stacked:  # a copy that was missed, or a tie by chance, does not change the height of the stack
+    if _is_stacked(copies, probes):  # a copy that was missed, or a tie by chance, does not change the stack's height
         counts = np.full(len(probes), np.median(copies.counts(probes)))
+        ties = counts
     else:
-        copies = copies.beyond_doubt()
+        copies = copies.exact()
+        ties = copies.counts(probes)
+        copies = copies.where(copies.isolated)
         counts = copies.counts(probes)
     distinct_share = float(np.mean(1 / (1 + counts)))
     if distinct_share > 1 - _LEAST_REPEATED:
@@ -148,5 +152,5 @@ def find_repeats(values: Array, rows: Array) -> Repeats | None:
         inflation=min(1 + float(counts.mean()), len(values) / 3),
         n_distinct=round(len(values) * distinct_share),
         example=(int(copies.originals[first]), int(copies.rows[first])),
-        resampled=not stacked and _are_drawn(counts),
+        resampled=_are_drawn(ties),
     )
