@@ -17,6 +17,7 @@ from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_matrix_size
+from corr_pipeline.phrases import counted
 
 _FEWEST_ROWS = 10
 
@@ -35,8 +36,8 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
     Args:
         false_alarm_rate: the share of sound new rows that should raise an alarm. It needs about one over this many
             reference rows. With fewer, ``fit`` warns.
-        robust: set aside the bad rows of the reference, up to about a tenth of it. False trusts every row, which
-            suits a reference whose rare states are all sound.
+        robust: set aside the reference rows that hold wild values, or repeat one fault in up to a tenth of the rows.
+            False trusts every row, which suits a reference whose rare states are all sound.
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
         mend_prices, n_jobs, prior, measure, row_order, variances: as in ``clean``.
 
@@ -78,7 +79,7 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
             raise CorrPipelineError(f"A limit needs at least {_FEWEST_ROWS} reference rows, not {len(reference)}.")
 
         whole = self._clean(reference, eigenvectors="keep", robust=False)
-        notes = Notes(list(whole.notes))
+        notes = Notes([note for note in whole.notes if not (self.robust and "`robust=True`" in note)])  # already taken
         shared = reference.iloc[:, whole.kept].notna().mean(axis=None) ** 2  # gaps lower the count too
         memory = max(len(reference) * shared / whole.effective_n_samples, 1)
         margin = min(round(2 * (memory - 1)), len(reference) // 10)
@@ -93,7 +94,10 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         self.support_ = has_values.copy()
         self.support_[has_values] = sound
         if (bad := np.flatnonzero(~sound)).size:
-            notes.add(f"Set aside {bad.size} bad reference row(s): {names(reference.index, bad, 5)}.")
+            notes.warn(
+                f"Set aside {counted(bad.size, 'reference row')} as bad: {names(reference.index, bad, 5)}.",
+                "Rows like them will raise alarms. If they are sound, pass `robust=False`.",
+            )
         self._note_if_too_few(sound.sum() / memory, notes)
         self.notes_ = notes.lines
         warn_of(self.notes_)

@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from corr_pipeline.answers.pattern import Pattern
+from corr_pipeline.cleaning.outliers.search import search
 from corr_pipeline.estimators.base import Array
 
 Learn = Callable[[pd.DataFrame], Pattern]
 
 _N_FOLDS = 5
 _CLIPPED = 0.08  # of each series at either end, in the first look at the reference
-_SUSPECT = 0.12  # of the rows: those that fit worst at that first look. No more than these can be found bad.
-_BULK = (0.5, 0.85)  # the quantiles of the misfit from which its tail is extrapolated
+_SUSPECT = 0.12  # of the rows: those that fit worst at that first look. A repeated fault is sought among these.
+_MOST_ODD = 0.5  # of the rows. Where more have a bad value, such values are part of what is usual.
+_TAIL = (0.75, 0.97)  # the quantiles of the misfit from which its tail is extrapolated
+_CHANCE = 0.25  # that any sound row of the reference lies beyond the end of that tail
 _ALIKE = 0.65  # the cosine from which two whitened rows point the same way
 _FEWEST_REPEATS = 4
 _MOST_SEEDS = 200
@@ -41,7 +44,7 @@ def _folds(n_rows: int, margin: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def bad_rows(reference: pd.DataFrame, learn: Learn, margin: int) -> np.ndarray:
-    """Mark the rows that repeat one fault, or lie far beyond the tail of the others.
+    """Mark the rows that repeat one fault, or have bad values that put them far beyond the tail of the others.
 
     Bad rows bend the pattern towards themselves, and so hide each other. All rows that might be bad are therefore left
     out of the patterns that judge them. Most are then cleared, since real data has long tails that the limit must know.
@@ -50,17 +53,26 @@ def bad_rows(reference: pd.DataFrame, learn: Learn, margin: int) -> np.ndarray:
     clipped = np.where(high > low, np.clip(reference.to_numpy(), low, high), reference)
     first_look = learn(pd.DataFrame(clipped, reference.index, reference.columns)).misfit(reference.to_numpy())
     suspect = first_look > np.quantile(first_look, 1 - _SUSPECT)
-    misfits, whitened = held_out(reference, ~suspect, learn, margin)
-    return suspect & (_beyond_the_tail(misfits) | _repeated(whitened, suspect))
+    odd = _with_bad_values(reference)
+    misfits, whitened = held_out(reference, ~(suspect | odd), learn, margin)
+    repeated = _repeated(whitened, suspect)
+    return repeated | (odd & (misfits > _end_of_tail(misfits[~(odd | repeated)])))
 
 
-def _beyond_the_tail(misfits: Array) -> np.ndarray:
-    """Mark what is further out than any row would be if the tail fell off as a power, which is slow."""
-    middle, high = np.quantile(misfits, _BULK)
-    if not high > middle > 0:  # most rows are the same, and show no tail
-        return np.zeros(len(misfits), dtype=bool)
-    power = np.log(high / middle) / np.log((1 - _BULK[0]) / (1 - _BULK[1]))
-    return np.log(np.maximum(misfits, high) / high) > power * np.log((1 - _BULK[1]) * len(misfits))
+def _with_bad_values(reference: pd.DataFrame) -> np.ndarray:
+    """Mark the rows in which ``clean(robust=True)`` would blank something, unless those are most of the rows."""
+    verdict = search(reference.loc[:, reference.max() > reference.min()].to_numpy())
+    odd = verdict.rows | verdict.cells.any(axis=1)
+    return odd if odd.mean() < _MOST_ODD else verdict.rows
+
+
+def _end_of_tail(misfits: Array) -> float:
+    """Return a misfit that no such row is likely to reach, even if their tail falls off only as a power."""
+    lower, upper = np.quantile(misfits, _TAIL)
+    if not upper > lower > 0:  # most rows are the same, and show no tail
+        return np.inf
+    power = np.log(upper / lower) / np.log((1 - _TAIL[0]) / (1 - _TAIL[1]))
+    return float(upper * ((1 - _TAIL[1]) * len(misfits) / _CHANCE) ** power)
 
 
 def _repeated(whitened: Array, suspect: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.answers.conditional import fill
 
 pytestmark = pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
 
@@ -46,19 +45,19 @@ def test_means_and_deviations_are_the_textbooks_for_any_share_of_gaps(n_series):
     shares = np.array([0, 0.1, 0.4, 0.6, 0.9, 1])[:, None]
     rows = np.where(np.random.default_rng(0).random(data[30:].shape) < shares, np.nan, data[30:])
     mean, std = np.stack([textbook(cleaned, row) for row in rows], axis=1)
-    np.testing.assert_allclose(fill(cleaned, rows, return_std=True), (mean, std), atol=1e-6)
-    np.testing.assert_allclose(fill(cleaned, rows), mean, atol=1e-6)
-    np.testing.assert_array_equal(fill(cleaned, rows)[~np.isnan(rows)], rows[~np.isnan(rows)])
+    np.testing.assert_allclose(cleaned.fill(rows, return_std=True), (mean, std), atol=1e-6)
+    np.testing.assert_allclose(cleaned.fill(rows), mean, atol=1e-6)
+    np.testing.assert_array_equal(cleaned.fill(rows)[~np.isnan(rows)], rows[~np.isnan(rows)])
 
 
 def test_a_wide_table_needs_no_full_matrix():
     data = factor_rows(33, 3000)
     cleaned = cp.clean(data[:30], eigenvectors="keep")
     rows = np.where(np.random.default_rng(0).random((3, 3000)) < [[0.01], [0.5], [0.999]], np.nan, data[30:])
-    fill(cleaned, rows)  # loads what it needs
+    cleaned.fill(rows)  # loads what it needs
     tracemalloc.start()
-    fill(cleaned, rows)
-    fill(cleaned, rows[[0, 2]], return_std=True)
+    cleaned.fill(rows)
+    cleaned.fill(rows[[0, 2]], return_std=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 3000**2 / 10
@@ -68,7 +67,7 @@ def test_a_table_comes_back_untouched_but_for_its_gaps(cleaned):
     columns = {"d": [1, 2], "who": ["x", None], "flat": [np.nan, 7], "b": [np.nan, 0.1], "c": [3.0, 4], "a": [5.0, 6]}
     rows = pd.DataFrame(columns, index=["first", "second"])
     before = rows.copy()
-    filled, std = fill(cleaned, rows, return_std=True)
+    filled, std = cleaned.fill(rows, return_std=True)
     mean, deviation = textbook(cleaned, np.array([5, np.nan, 3, 1]))
 
     pd.testing.assert_frame_equal(rows, before)
@@ -79,7 +78,7 @@ def test_a_table_comes_back_untouched_but_for_its_gaps(cleaned):
 
 @pytest.mark.parametrize("form", [dict, pd.Series])
 def test_one_known_value_is_a_scenario(form, cleaned):
-    scenario = fill(cleaned, form({"c": -20.0}))
+    scenario = cleaned.fill(form({"c": -20.0}))
     beta = cleaned.covariance["c"] / cleaned.covariance.loc["c", "c"]
     expected = cleaned.location + beta * (-20 - cleaned.location[2])
     pd.testing.assert_series_equal(scenario.sort_index(), expected, check_names=False)
@@ -87,12 +86,12 @@ def test_one_known_value_is_a_scenario(form, cleaned):
 
 def test_an_array_has_all_the_series_or_the_kept_ones(cleaned):
     expected = textbook(cleaned, np.array([5, np.nan, 3, 1]))[0]
-    np.testing.assert_allclose(fill(cleaned, [5, np.nan, 3, 1]), expected)
-    np.testing.assert_allclose(fill(cleaned, [[5, 9, np.nan, 3, 1]]), [np.insert(expected, 1, 9)])
+    np.testing.assert_allclose(cleaned.fill([5, np.nan, 3, 1]), expected)
+    np.testing.assert_allclose(cleaned.fill([[5, 9, np.nan, 3, 1]]), [np.insert(expected, 1, 9)])
 
 
 def test_the_series_of_an_array_go_by_position(table, cleaned):
-    np.testing.assert_allclose(fill(cp.clean(table.to_numpy()), {3: -20.0}), fill(cleaned, {"c": -20.0}))
+    np.testing.assert_allclose(cp.clean(table.to_numpy()).fill({3: -20.0}), cleaned.fill({"c": -20.0}))
 
 
 @pytest.mark.parametrize(
@@ -107,4 +106,4 @@ def test_the_series_of_an_array_go_by_position(table, cleaned):
 )
 def test_rows_that_cannot_be_matched_are_refused(rows, message, cleaned):
     with pytest.raises(cp.CorrPipelineError, match=message):
-        fill(cleaned, rows)
+        cleaned.fill(rows)

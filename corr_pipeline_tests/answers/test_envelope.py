@@ -4,7 +4,6 @@ import pytest
 from scipy import signal
 
 import corr_pipeline as cp
-from corr_pipeline.answers.envelope import DenoisedEnvelope
 
 FAULT = np.array([5, -5, 5, 0, 0, 0, 0, 0])
 
@@ -18,12 +17,12 @@ def alarms(monitor, rows):
 
 
 def quick(rate, **options):
-    return DenoisedEnvelope(rate, eigenvectors="keep", **options)
+    return cp.DenoisedEnvelope(rate, eigenvectors="keep", **options)
 
 
 @pytest.fixture(scope="module")
 def monitor():
-    return DenoisedEnvelope().fit(pd.DataFrame(sound_rows(np.random.default_rng(0), 200), columns=list("abcdefgh")))
+    return cp.DenoisedEnvelope().fit(pd.DataFrame(sound_rows(np.random.default_rng(0), 200), columns=list("abcdefgh")))
 
 
 @pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
@@ -43,13 +42,20 @@ def test_the_rate_of_false_alarms_is_near_the_stated_one(draw):
     assert 0.015 < np.mean(rates) < 0.085
 
 
-@pytest.mark.parametrize("kind", ["one fault repeated", "wild rows"])
-def test_bad_reference_rows_do_not_hide_the_fault(kind):
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+@pytest.mark.parametrize(
+    "errors",
+    [FAULT, 30 * np.random.default_rng(1).standard_normal((10, 8)), 40 * np.eye(8)[np.arange(10) % 8]],
+    ids=["one fault repeated", "wild rows", "wild cells"],
+)
+def test_bad_reference_rows_do_not_hide_the_fault(errors):
     rng = np.random.default_rng(0)
     reference = sound_rows(rng, 200)
-    reference[::20] += FAULT if kind == "one fault repeated" else 30 * rng.standard_normal((10, 8))
+    reference[::20] += errors
     faulty = sound_rows(rng, 500) + FAULT
-    robust = quick(0.01).fit(reference)
+    with pytest.warns(cp.DataWarning, match="Set aside") as caught:
+        robust = quick(0.01).fit(reference)
+    assert not any("robust=True" in str(warning.message) for warning in caught)
     assert not robust.support_[::20].any()
     assert robust.support_.sum() >= 185
     assert alarms(robust, faulty) > 0.9

@@ -8,12 +8,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 import corr_pipeline as cp
-from corr_pipeline.answers.envelope import DenoisedEnvelope
-from corr_pipeline.answers.imputer import DenoisedImputer
-from corr_pipeline.answers.regressor import DenoisedRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
-each_estimator = pytest.mark.parametrize("estimator", [DenoisedImputer, DenoisedRegressor, DenoisedEnvelope])
+each_estimator = pytest.mark.parametrize("estimator", [cp.DenoisedImputer, cp.DenoisedRegressor, cp.DenoisedEnvelope])
 
 
 @pytest.fixture
@@ -50,7 +47,7 @@ def test_input_that_cannot_be_used_is_named(estimator, table):
 def test_a_search_through_a_pipeline_keeps_the_names(table):
     y = table.sum(axis=1)
     table.iloc[::5, 0] = np.nan
-    pipeline = make_pipeline(DenoisedImputer().set_output(transform="pandas"), DenoisedRegressor())
+    pipeline = make_pipeline(cp.DenoisedImputer().set_output(transform="pandas"), cp.DenoisedRegressor())
     search = GridSearchCV(pipeline, {"denoisedregressor__method": ["dae", "qis"]}, cv=2).fit(table, y)
     assert list(search.best_estimator_[-1].feature_names_in_) == ["a", "b", "c"]
     assert search.best_score_ > 0.8

@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.answers.conditional import fill
-from corr_pipeline.answers.imputer import DenoisedImputer
 
 
 def with_gaps(seed, n_rows=80, n_series=12):
@@ -18,7 +16,7 @@ def test_the_error_is_near_the_least_possible_and_known_values_stay():
     errors = []
     for seed in range(4):
         rows, given = with_gaps(seed)
-        filled = DenoisedImputer().fit_transform(given)
+        filled = cp.DenoisedImputer().fit_transform(given)
         gaps = np.isnan(given)
         np.testing.assert_array_equal(filled[~gaps], rows[~gaps])
         errors.append(np.mean((filled - rows)[gaps] ** 2))
@@ -30,7 +28,7 @@ def test_every_column_stays_and_is_filled():
     table.loc[:1, "short"] = [1.0, 2.0]
     table.loc[5] = np.nan
     with pytest.warns(cp.DataWarning) as caught:
-        imputer = DenoisedImputer().set_output(transform="pandas").fit(table)
+        imputer = cp.DenoisedImputer().set_output(transform="pandas").fit(table)
     filled = imputer.transform(table)
     assert any("filled with zero: 'empty'" in str(warning.message) for warning in caught)
     assert filled.columns.equals(table.columns)
@@ -41,5 +39,5 @@ def test_every_column_stays_and_is_filled():
 @pytest.mark.parametrize("options", [{"forecast": True}, {"measure": "normal_scores"}], ids=str)
 def test_options_that_allow_no_second_round_fill_from_the_first(options):
     given = with_gaps(0)[1]
-    expected = fill(cp.clean(given, **options), given)
-    np.testing.assert_allclose(DenoisedImputer(**options).fit_transform(given), expected)
+    expected = cp.clean(given, **options).fill(given)
+    np.testing.assert_allclose(cp.DenoisedImputer(**options).fit_transform(given), expected)

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 import corr_pipeline as cp
-from corr_pipeline.answers.regressor import DenoisedRegressor
 
 
 def problem(seed, n_rows=100, n_features=10):
@@ -16,7 +15,7 @@ def problem(seed, n_rows=100, n_features=10):
 def test_without_cleaning_it_is_least_squares():
     X, y = problem(0)
     targets = np.column_stack([y, X[:, 1] - y + np.sin(X[:, 2])])
-    fitted = DenoisedRegressor(method="sample").fit(X, targets)
+    fitted = cp.DenoisedRegressor(method="sample").fit(X, targets)
     expected = np.linalg.lstsq(np.column_stack([X, np.ones(len(X))]), targets)[0].T
     np.testing.assert_allclose(np.column_stack([fitted.coef_, fitted.intercept_]), expected, atol=1e-6)
     np.testing.assert_allclose(fitted.predict(X), X @ fitted.coef_.T + fitted.intercept_)
@@ -29,7 +28,7 @@ def test_nine_tenths_lie_within_the_stated_deviations_with_gaps_or_without():
         rng = np.random.default_rng(seed)
         X[rng.random(X.shape) < 0.1] = np.nan
         y[:10] = np.nan
-        mean, std = DenoisedRegressor().fit(X[:100], y[:100]).predict(X[100:], return_std=True)
+        mean, std = cp.DenoisedRegressor().fit(X[:100], y[:100]).predict(X[100:], return_std=True)
         within = np.abs(mean - y[100:]) < 1.645 * std
         lacks_the_cause = np.isnan(X[100:, 0])
         covered.append([within[lacks_the_cause].mean(), within[~lacks_the_cause].mean()])
@@ -42,7 +41,7 @@ def test_a_wild_value_counts_only_where_the_coefficient_is_clear():
     X, y = problem(0)
     X[:, 5] = 0
     X[:3, 5] = 0.01  # a rare event, of no use
-    fitted = DenoisedRegressor().fit(X, y)
+    fitted = cp.DenoisedRegressor().fit(X, y)
     rows = np.zeros((3, 10))
     rows[1, 5] = rows[2, 0] = 1000
     mean, std = fitted.predict(rows, return_std=True)
@@ -55,7 +54,7 @@ def test_a_wild_value_counts_only_where_the_coefficient_is_clear():
 def test_constant_columns_keep_their_places():
     X, y = problem(0)
     X[:, 1] = 4
-    fitted = DenoisedRegressor().fit(X, np.column_stack([np.full(len(y), 2.0), y]))
+    fitted = cp.DenoisedRegressor().fit(X, np.column_stack([np.full(len(y), 2.0), y]))
     mean, std = fitted.predict(X, return_std=True)
     assert not fitted.coef_[0].any() and not fitted.coef_[:, 1].any()
     assert (mean[:, 0] == 2).all() and not std[:, 0].any()
@@ -65,8 +64,8 @@ def test_constant_columns_keep_their_places():
 def test_a_target_may_share_a_features_name_and_have_another_index():
     X, y = problem(0)
     table = pd.DataFrame(X).add_prefix("x")
-    fitted = DenoisedRegressor().fit(table, pd.Series(y, index=np.arange(100)[::-1], name="x0"))
-    np.testing.assert_allclose(fitted.coef_, DenoisedRegressor().fit(X, y).coef_)
+    fitted = cp.DenoisedRegressor().fit(table, pd.Series(y, index=np.arange(100)[::-1], name="x0"))
+    np.testing.assert_allclose(fitted.coef_, cp.DenoisedRegressor().fit(X, y).coef_)
 
 
 @pytest.mark.parametrize(
@@ -79,4 +78,4 @@ def test_a_target_may_share_a_features_name_and_have_another_index():
 )
 def test_unusable_targets_are_refused(y, message):
     with pytest.raises(cp.CorrPipelineError, match=message):
-        DenoisedRegressor().fit(problem(0)[0], y)
+        cp.DenoisedRegressor().fit(problem(0)[0], y)
