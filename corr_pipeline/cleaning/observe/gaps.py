@@ -17,6 +17,7 @@ from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators.base import Array, Estimator, Filling, Sample
 
 _MOST_FACTORS = 30
+_FEW_GAPS = 8  # in a row. Such rows are solved in batches, and the others once for each pattern of gaps.
 _TOLERANCE = 5e-4  # of the filled cells' movement in a round, in standard deviations
 _ROUNDS = (3, 60)
 _WORK = 4e10  # in rough floating-point operations: a couple of seconds
@@ -37,14 +38,25 @@ class Gaps:
 def impute_exactly(deviations: Array, gaps: Gaps, precision: Array) -> tuple[Array, Array]:
     """Complete deviations from the mean, which are zero in the gaps. Also give the N x N covariance that they lack."""
     pull = deviations @ precision
-    completed, unexplained = deviations.copy(), np.zeros_like(precision)
-    for rows, columns in gaps.patterns:
-        block = columns[:, None] * len(precision) + columns
-        cells = np.array(rows)[:, None], columns
-        covariance = np.linalg.inv(precision.take(block))
-        completed[cells] = -pull[cells] @ covariance
-        unexplained.ravel()[block] += gaps.shares[rows].sum() * covariance
-    return completed, unexplained
+    completed = deviations.copy()
+    unexplained = np.zeros(precision.size)
+    counts = gaps.missing.sum(axis=1)
+    for count in np.unique(counts[(counts > 0) & (counts <= _FEW_GAPS)]):
+        rows = np.flatnonzero(counts == count)
+        columns = np.nonzero(gaps.missing[rows])[1].reshape(len(rows), count)
+        blocks = columns[:, :, None] * len(precision) + columns[:, None, :]
+        covariances = np.linalg.inv(precision.take(blocks))
+        cells = rows[:, None], columns
+        completed[cells] = -(covariances @ pull[cells][:, :, None])[:, :, 0]
+        np.add.at(unexplained, blocks.ravel(), (gaps.shares[rows, None, None] * covariances).ravel())
+    for alike, columns in gaps.patterns:
+        if len(columns) > _FEW_GAPS:
+            block = columns[:, None] * len(precision) + columns
+            cells = np.array(alike)[:, None], columns
+            covariance = np.linalg.inv(precision.take(block))
+            completed[cells] = -pull[cells] @ covariance
+            unexplained[block] += gaps.shares[alike].sum() * covariance
+    return completed, unexplained.reshape(precision.shape)
 
 
 def impute_by_factors(deviations: Array, gaps: Gaps, loadings: Array, own: Array) -> tuple[Array, Array]:
@@ -78,7 +90,8 @@ def _schedule(gaps: Gaps) -> tuple[bool, int]:
 def _leading_factors(vectors: Array, eigenvalues: Array, scale: Array) -> Array:
     """Loadings of the leading modes, beyond the level of the rest."""
     count = max(1, min(_MOST_FACTORS, vectors.shape[1] // 4))
-    strength = np.maximum(eigenvalues[-count:] - eigenvalues[:-count].mean(), 0)
+    level = eigenvalues[:-count].mean() if len(eigenvalues) > count else eigenvalues[0]  # one series has no factor
+    strength = np.maximum(eigenvalues[-count:] - level, 0)
     return vectors[:, -count:] * np.sqrt(strength) * scale[:, None]
 
 

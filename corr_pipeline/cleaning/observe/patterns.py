@@ -53,6 +53,8 @@ def _remaining_inflation(power: Array, cut: int) -> float:
     """Return the inflation that T − 1 powers leave if the first ``cut`` are pattern, as far as they exceed the next."""
     noise = power.copy()
     noise[:cut] = np.minimum(power[:cut], power[cut : cut + max(cut // 2, 2)].mean())
+    if not noise.any():  # a few jumps dwarf all other steps, and nothing is left beside them
+        return 1.0
     of_noise = np.mean(noise**2) / noise.mean() ** 2
     # A strong trend steadies the correlations. A wave of power p, of which n is noise, adds 2pn − n² to their variance.
     with_trend = np.concatenate([power[:_TREND_WAVES], noise[_TREND_WAVES:]])

@@ -137,3 +137,9 @@ def test_exact_curves_and_short_tables_give_a_finite_count(rng):
 def test_weighted_rows_are_given_no_second_total(rng):
     data = lfilter([1], [1, -0.6], rng.standard_normal((200, 30)), axis=0)
     assert "each row counts as 0." in said(cp.clean(data, method="qis", sample_weight=rng.uniform(1, 5, 200)))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_last_row_of_totals_is_no_memory(rng):
+    data = rng.normal(20, 1, (60, 6))
+    assert order_of(np.vstack([data, data.sum(axis=0)])).dependence.inflation == 1
