@@ -49,10 +49,10 @@ def impute_exactly(deviations: Array, gaps: Gaps, precision: Array) -> tuple[Arr
         cells = rows[:, None], columns
         completed[cells] = -(covariances @ pull[cells][:, :, None])[:, :, 0]
         np.add.at(unexplained, blocks.ravel(), (gaps.shares[rows, None, None] * covariances).ravel())
-    for alike, columns in gaps.patterns:
-        if len(columns) > _FEW_GAPS:
-            block = columns[:, None] * len(precision) + columns
-            cells = np.array(alike)[:, None], columns
+    for alike, lacking in gaps.patterns:
+        if len(lacking) > _FEW_GAPS:
+            block = lacking[:, None] * len(precision) + lacking
+            cells = np.array(alike)[:, None], lacking
             covariance = np.linalg.inv(precision.take(block))
             completed[cells] = -pull[cells] @ covariance
             unexplained[block] += gaps.shares[alike].sum() * covariance
@@ -127,7 +127,8 @@ def fill_gaps(
     rescaling /= np.sqrt(np.mean(rescaling**2))
     observed_share = ~gaps.missing @ rescaling**2
     present = np.sum(~gaps.missing, axis=1, dtype=float)
-    shared = float(np.sum(present * (present - 1)) / (len(unit) * (len(unit) - 1)))  # the mean rows that a pair shares
+    n_pairs = len(unit) * (len(unit) - 1)
+    shared = float(np.sum(present * (present - 1)) / n_pairs if n_pairs else present.sum())  # rows, by a mean pair
     filling = Filling(observed_share / observed_share.mean(), shared / len(values), missing=gaps.missing)
     for _ in range(rounds):
         before = completed[gaps.missing]
