@@ -52,9 +52,9 @@ def impute_exactly(deviations: Array, gaps: Gaps, precision: Array) -> tuple[Arr
     for alike, lacking in gaps.patterns:
         if len(lacking) > _FEW_GAPS:
             block = lacking[:, None] * len(precision) + lacking
-            cells = np.array(alike)[:, None], lacking
+            holes = np.array(alike)[:, None], lacking
             covariance = np.linalg.inv(precision.take(block))
-            completed[cells] = -pull[cells] @ covariance
+            completed[holes] = -pull[holes] @ covariance
             unexplained[block] += gaps.shares[alike].sum() * covariance
     return completed, unexplained.reshape(precision.shape)
 
