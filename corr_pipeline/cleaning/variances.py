@@ -17,9 +17,8 @@ from corr_pipeline.estimators.base import Array, row_blocks
 _STRENGTHS = np.geomspace(0.25, 250, 16)[:, None]  # of the prior, in degrees of freedom; all equally likely
 _NEWTON_STEPS = 4
 _OTHER_UNIT = 30  # a standard deviation this many times the next smaller one starts another unit
-_KURTOSIS_ROWS = 30  # how many rows of its own the other series' kurtosis is worth to a series
+_KURTOSIS_ROWS = 10  # how many rows of its own the other series' kurtosis is worth to a series
 _LEAST_KURTOSIS = 1.5  # a yes or no that is evenly split has 1, and its variance would pass for exact
-_MARGINS = (2, 10)  # T times the margin on all variances: that of Gaussian rows, and the most that heavy tails ask for
 
 
 def kurtosis_of(rows: Array, weights: Array | None = None) -> Array:
@@ -66,9 +65,8 @@ def clean_scales(
     for members in _by_unit(scale):
         unit = scale[members[len(members) // 2]]
         cleaned[members] = unit * np.sqrt(_posterior_mean((scale[members] / unit) ** 2, dof[members]))
-    # The prior's level is an estimate too. Its relative variance is up to (kurtosis − 1) / T, and is kept as a margin.
-    margin = _MARGINS[0] if kurtosis is None else np.clip(kurtosis.mean() - 1, *_MARGINS)
-    return cleaned * np.sqrt(1 + margin / n_rows)
+    # The mean and the prior's level are estimates too, and each adds about 1 / T to the spread of a new row.
+    return cleaned * np.sqrt(1 + 2 / n_rows)
 
 
 def _steadied(kurtosis: Array, n_rows: Array) -> Array:
