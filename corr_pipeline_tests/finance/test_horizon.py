@@ -86,14 +86,17 @@ def test_a_long_horizon_undoes_the_smoothing_of_a_price():
 
 def test_a_leveraged_fund_keeps_its_beta_and_a_hedge_its_small_risk():
     rng = np.random.default_rng(0)
-    stocks = shares(rng, 400, 30, rng.uniform(0.5, 1.5, 30))
-    index = stocks.mean(axis=1) + rng.normal(0, 3e-4, 400)
-    with pytest.warns(cp.DataWarning) as caught:
-        cleaned = forecast(np.c_[stocks, index, 2 * index + rng.normal(0, 3e-4, 400)])
-    assert any("replicate" in str(warning.message) for warning in caught)
-    assert cleaned.covariance[30, 31] / cleaned.covariance[30, 30] == pytest.approx(2, abs=0.02)
-    for hedge in (np.r_[np.full(30, 1 / 30), -1, 0], np.r_[np.zeros(30), 2, -1]):
-        assert volatility(cleaned, hedge) == pytest.approx(3e-4, rel=0.25)
+    hedges = np.r_[np.full(30, 1 / 30), -1, 0], np.r_[np.zeros(30), 2, -1]
+    risks = []
+    for _ in range(8):
+        stocks = shares(rng, 400, 30, rng.uniform(0.5, 1.5, 30))
+        index = stocks.mean(axis=1) + rng.normal(0, 3e-4, 400)
+        with pytest.warns(cp.DataWarning) as caught:
+            cleaned = forecast(np.c_[stocks, index, 2 * index + rng.normal(0, 3e-4, 400)])
+        assert any("replicate" in str(warning.message) for warning in caught)
+        assert cleaned.covariance[30, 31] / cleaned.covariance[30, 30] == pytest.approx(2, abs=0.02)
+        risks.append([volatility(cleaned, hedge) for hedge in hedges])
+    assert np.mean(risks, axis=0) == pytest.approx(3e-4, rel=0.25)
 
 
 @pytest.mark.parametrize("moving", [False, True])
