@@ -1,6 +1,7 @@
 """The result that users get: a labelled view of an ``Estimation``, which hands out copies."""
 
 import os
+import warnings
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -15,9 +16,10 @@ from corr_pipeline.cleaning.forms import ALL, Matrix, Positions, scaled
 from corr_pipeline.cleaning.labels import flat_names, labelled_matrix, labelled_rows, matched_rows, places
 from corr_pipeline.cleaning.once import Once
 from corr_pipeline.cleaning.partners import strongest_partners
-from corr_pipeline.cleaning.uncertainty.edges import find_links
-from corr_pipeline.cleaning.uncertainty.intervals import intervals
-from corr_pipeline.errors import check_number
+from corr_pipeline.cleaning.uncertainty.caveats import caveats_of
+from corr_pipeline.cleaning.uncertainty.edges import list_links
+from corr_pipeline.cleaning.uncertainty.intervals import intervals, pair_columns
+from corr_pipeline.errors import DataWarning, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.risk import Risk, book_risk
 from corr_pipeline.limits import check_matrix_size
@@ -257,17 +259,19 @@ class Cleaned(CleanedSpectrum):
         """
         return self._applied(self._estimation.fit.matrix.solve, 1 / self._estimation.scale, b)
 
-    def interval(self, level: float = 0.9, *, partial: bool = False) -> tuple[Labelled, Labelled]:
+    def interval(self, level: float = 0.9, *, partial: bool = False, each: bool = False) -> tuple[Labelled, Labelled]:
         """Put an interval on each correlation.
 
-        The intervals hold the true correlation for this share of the pairs on average, and less often for the strongest
-        pairs. They come from a network that was trained on the errors of simulated tables. A method or model without
-        one gives Fisher's interval (1921) around the sample's correlation. A forecast has no intervals, nor has a
-        result that has left its rows behind.
+        By default the intervals hold the true correlation for this share of the pairs on average, and far less often
+        for a pair that is unlike the rest. So they are no test. They come from a network that was trained on the errors
+        of simulated tables. A forecast has no intervals, nor has a result that has left its rows behind.
 
         Args:
             level: from 0.5 to 0.99.
             partial: give them for ``partial_correlation`` instead.
+            each: give intervals that hold for each pair by itself, as one that was named in advance needs. They are
+                Fisher's (1921) around the raw correlation, for the pair's own rows and tails, so the cleaned estimate
+                may lie outside. A method or model without a network always gives these, stretched to hold its estimate.
 
         Returns:
             The lower and the upper ends, each shaped like ``correlation``.
@@ -279,18 +283,45 @@ class Cleaned(CleanedSpectrum):
             >>> low, high = cleaned.interval(0.9)
             >>> bool(low[0, 1] < cleaned.correlation[0, 1] < high[0, 1])
             True
+            >>> low, high = cleaned.interval(0.9, each=True)
+            >>> bool(low[0, 1] < cleaned.sample_correlation[0, 1] < high[0, 1])
+            True
         """
-        low, high = intervals(self._estimation, level, partial)
-        # The user's matrix is computed in another order, and must lie inside to the last bit.
-        estimate = np.asarray(self.partial_correlation if partial else self.correlation)
-        low = np.minimum(low, estimate, out=low).clip(min=-1)
-        high = np.maximum(high, estimate, out=high).clip(max=1)
+        low, high = intervals(self._estimation, level, partial, each)
+        if each:
+            _warn_of_rate(f"The level of {level:g}", caveats_of(self._estimation))
+        else:  # the user's matrix is computed in another order, and must lie inside to the last bit
+            estimate = np.asarray(self.partial_correlation if partial else self.correlation)
+            low = np.minimum(low, estimate, out=low).clip(min=-1)
+            high = np.maximum(high, estimate, out=high).clip(max=1)
         return labelled_matrix(self._estimation.series, low), labelled_matrix(self._estimation.series, high)
 
-    def edges(self, fdr: float = 0.05, *, partial: bool = True) -> "pd.DataFrame":
-        """List the pairs that are linked, without building an N x N array.
+    def pairs(self, level: float = 0.9, *, partial: bool = False, each: bool = False) -> "pd.DataFrame":
+        """List every pair with its interval, its raw correlation and its rows. The arguments are as in ``interval``.
 
-        The false discovery rate is controlled as by Benjamini and Hochberg (1995) and Storey (2003).
+        Returns:
+            A row for each pair. The columns are ``first`` and ``second`` (labels, or positions in an array),
+            ``estimate``, ``low`` and ``high``, the ``raw_correlation`` on the rows that both series have, and the
+            ``effective_n_samples`` that the pair is worth after gaps, weights, confounds, memory and coarse answers.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> rows = np.random.default_rng(0).standard_normal((80, 3))
+            >>> rows[:50, 2] = np.nan
+            >>> cp.clean(rows).pairs(each=True)["effective_n_samples"].round().tolist()
+            [80.0, 30.0, 30.0]
+        """
+        table = self._table_of_pairs(pair_columns(self._estimation, level, partial, each))
+        if each:
+            _warn_of_rate(f"The level of {level:g}", caveats_of(self._estimation))
+        return table
+
+    def edges(self, fdr: float = 0.05, *, partial: bool = True) -> "pd.DataFrame":
+        """List the pairs that are linked. For a table without gaps, that builds no N x N array.
+
+        The false discovery rate is controlled as by Benjamini and Hochberg (1995) and Storey (2003), and each pair is
+        judged by its own rows. Where the rate is known not to hold, as under a trend, a ``DataWarning`` says why.
 
         Args:
             fdr: the share of the listed links that may be false, on average. At most 0.5.
@@ -300,21 +331,22 @@ class Cleaned(CleanedSpectrum):
         Returns:
             A row for each link, the surest first. The columns are ``first`` and ``second`` (labels, or positions in an
             array), ``estimate``, ``low`` and ``high`` (its 90% interval), and ``q_value`` (the least ``fdr`` at which
-            the pair is listed).
+            the pair is listed). In the table's ``attrs``, "rate_holds" is False if there are any "caveats".
 
         Examples:
             >>> import numpy as np
             >>> import corr_pipeline as cp
             >>> rows = np.random.default_rng(0).standard_normal((80, 5))
             >>> rows[:, 3] += 2 * rows[:, 0]
-            >>> cp.clean(rows).edges(0.01)[["first", "second"]].values.tolist()
-            [[0, 3]]
+            >>> links = cp.clean(rows).edges(0.01)
+            >>> links[["first", "second"]].values.tolist(), links.attrs["rate_holds"]
+            ([[0, 3]], True)
         """
-        import pandas as pd
-
-        links = find_links(self._estimation, fdr, partial)
-        names = flat_names(self._estimation.series)
-        return pd.DataFrame(links | {end: names[links[end]] for end in ("first", "second")})
+        columns, caveats = list_links(self._estimation, fdr, partial)
+        _warn_of_rate(f"The false discovery rate of {fdr:g}", caveats)
+        table = self._table_of_pairs(columns)
+        table.attrs.update(rate_holds=not caveats, caveats=caveats)
+        return table
 
     def fill(self, rows: Labelled, *, return_std: bool = False) -> Labelled:
         """Replace each gap by its expected value given the rest of its row, without an N x N array on a wide table.
@@ -408,6 +440,13 @@ class Cleaned(CleanedSpectrum):
             estimation = replace(estimation, outliers=estimation.outliers.assign(value=np.nan, expected=np.nan))
         write(estimation, path)
 
+    def _table_of_pairs(self, columns: dict[str, np.ndarray]) -> "pd.DataFrame":
+        """Return a table of some columns, in which the positions ``first`` and ``second`` become labels."""
+        import pandas as pd
+
+        names = flat_names(self._estimation.series)
+        return pd.DataFrame(columns | {end: names[columns[end]] for end in ("first", "second")})
+
     def _full(self, build: Callable[[Estimation], Array]) -> Labelled:
         """Return a copy of an N x N array. Too large a one is refused before any patch is cleaned."""
         series = self._estimation.series
@@ -453,6 +492,11 @@ def with_notes(result: Cleaned, notes: Iterable[str]) -> Cleaned:
     estimation = result._estimation
     final = Once.of(replace(estimation.fit, notes=()))
     return Cleaned(replace(estimation, notes=tuple(notes), final=final))
+
+
+def _warn_of_rate(rate: str, caveats: Iterable[str]) -> None:
+    for caveat in caveats:
+        warnings.warn(f"{rate} does not hold. {caveat}", DataWarning, stacklevel=3)
 
 
 def _with_unit_diagonal(matrix: Matrix, positions: Positions) -> Array:

@@ -92,7 +92,8 @@ def clean_input(given: Input, choices: Choices, notes: Notes) -> Estimation:
     note_doubts(
         panel, notes, of_rows=not choices.forecast, of_extremes=choices.measure == "pearson" and not choices.robust
     )
-    return _completed(replace(estimation, outliers=given.outliers), choices, notes)
+    row_order = choices.row_order if choices.effective_n_samples is None else "none"
+    return _completed(replace(estimation, outliers=given.outliers, row_order=row_order), choices, notes)
 
 
 def clean_given_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, notes: Notes) -> Estimation:

@@ -45,6 +45,9 @@ class Estimation:
         final: the fit after all stages, which run when it is first asked for.
         sample: what intervals are computed from, or None once the rows have been left behind.
         interval_network: the tensors that give the intervals, or None for a method or model without them.
+        row_order: how tests of single pairs read the order of the rows. It is "none" if the caller stated their count.
+        pair_rows: for a sample without rows, the N x N effective rows of its entries, if they differ.
+        caveats: the known reasons why the error rate of a test does not hold.
     """
 
     series: Columns
@@ -61,6 +64,9 @@ class Estimation:
     interval_network: dict[str, Array] | None = None
     horizon: int | None = None
     outliers: "pd.DataFrame | None" = None
+    row_order: str = "auto"
+    pair_rows: Array | None = None
+    caveats: tuple[str, ...] = ()
 
     @property
     def fit(self) -> Fit[Matrix]:

@@ -1,16 +1,23 @@
-"""The pairs that are linked, at a chosen false discovery rate. Nothing here is N x N.
+"""The pairs that are linked, at a chosen false discovery rate. Nothing here is N x N, for complete rows.
 
-The network gives each pair a probability of being no link. The mean of that over a list is the list's expected share of
-false links, and a pair's q value is that mean over it and all surer pairs (Storey 2003). Those probabilities rest on
-simulated tables, in many of which all pairs are linked. So a z test checks them. False links that slip into a list have
-p values of about a quarter, which gives a second estimate of their share. And Benjamini and Hochberg's correction
-bounds the q value on both sides, loosely on a narrow table and tightly on a wide one. Without a network, it decides.
+Each pair has a test of its own (see ``evidence``), and without a network Benjamini and Hochberg's correction decides.
+
+The network finds more, since it also reads a pair's neighbours. It gives each pair a probability of being no link. The
+mean of that over a list is the list's expected share of false links, and a pair's q value is that mean over it and all
+surer pairs (Storey 2003). Those probabilities rest on simulated tables, so the tests check them in three ways:
+
+- The network reads a rough test. Where the pair's own is weaker, the odds change by the ratio of their likelihoods.
+- False links that slip into a list have p values of about a quarter, which gives a second estimate of their share.
+- The correction bounds the q value on both sides, loosely on a narrow table and tightly on a wide one.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.uncertainty.caveats import caveats_of, resting_on_order
 from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, all_pairs
 from corr_pipeline.errors import CorrPipelineError, check_number
@@ -21,46 +28,109 @@ MOST_CANDIDATES = 10_000_000
 _CHANCE_CANDIDATES = 250_000  # unlinked pairs that are let through to the network
 _STRICT_FROM = 650  # series
 _FALSE_P = 0.25
-_ENOUGH = 2  # a pair that passes the z test at the rate over this is a link, whatever the network says
+_ENOUGH = 2  # a pair that passes its test at the rate over this is a link, whatever the network says
+_CERTAIN = 6.0  # standard errors, beyond which the network reads all tests alike
 
 
-def _q_values(scores: Array, rates: Array) -> Array:
+class Links(NamedTuple):
+    """The ``columns`` of a list of links, surest first, and the ``caveats`` for which its rate does not hold.
+
+    Its series are positions among the kept ones.
+    """
+
+    columns: dict[str, np.ndarray]
+    caveats: list[str]
+
+
+class _Candidates(NamedTuple):
+    """P pairs that may be links. ``size`` is their own test, and ``doubt`` the probability that they are none."""
+
+    first: Array
+    second: Array
+    estimate: Array
+    low: Array
+    high: Array
+    doubt: Array
+    size: Array
+    size_in_time: Array
+
+
+def _ranked(scores: Array, rates: Array) -> Array:
     """Give each score the least of the rates, one for each rank, from its own rank on."""
     q_values = np.empty(len(scores))
     q_values[np.argsort(scores, kind="stable")] = np.minimum.accumulate(rates[::-1])[::-1]
     return q_values
 
 
-def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> Array:
-    """Return 7 x P: both positions, the p value, and the fields of ``Judged``, for the pairs that may be links."""
-    least, found = -scipy.special.ndtri(min(_CHANCE_CANDIDATES / max(n_pairs, 1), 1) / 2), [np.empty((7, 0))]
+def _p_values(size: Array) -> Array:
+    return 2 * scipy.special.ndtr(-size)
+
+
+def _judged(uncertainty: Uncertainty, first: np.ndarray, second: np.ndarray) -> Array:
+    """Return the fields of ``_Candidates`` as rows."""
+    evidence = uncertainty.tester.of(first, second)
+    judged = uncertainty.judge(first, second, LEVEL)
+    rough = np.minimum(np.abs(Pairs(uncertainty.features.view, first, second).statistic), _CERTAIN)
+    doubt = scipy.special.expit(judged.log_odds + np.maximum(rough**2 - evidence.size**2, 0) / 2)
+    ends = judged.low, judged.high
+    return np.stack([first, second, judged.estimate, *ends, doubt, evidence.size, evidence.size_in_time])
+
+
+def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> _Candidates:
+    least = -scipy.special.ndtri(min(_CHANCE_CANDIDATES / max(n_pairs, 1), 1) / 2)
+    found = [np.empty((len(_Candidates._fields), 0))]
     for first, second in all_pairs(n_features):
-        size = np.abs(Pairs(uncertainty.tested, first, second).statistic)
-        first, second, size = (each[size >= least] for each in (first, second, size))
-        if len(size) + sum(each.shape[1] for each in found) > MOST_CANDIDATES:
+        chosen = np.flatnonzero(uncertainty.tester.of(first, second).bound >= least)
+        if chosen.size and least:
+            chosen = chosen[uncertainty.tester.of(first[chosen], second[chosen]).size >= least]
+        if chosen.size + sum(each.shape[1] for each in found) > MOST_CANDIDATES:
             raise CorrPipelineError(
                 f"Over {MOST_CANDIDATES:,} pairs may be linked, which is too many to list. A common factor links "
-                "nearly all series. Ask for the direct links (partial=True), or take fewer series."
+                "nearly all series. Ask for the direct links (`partial=True`), or take fewer series."
             )
-        if len(size):
-            p_values = 2 * scipy.special.ndtr(-size)
-            found.append(np.stack([first, second, p_values, *uncertainty.judge(first, second, LEVEL)]))
-    return np.hstack(found)
+        if chosen.size:
+            found.append(_judged(uncertainty, first[chosen], second[chosen]))
+    return _Candidates(*np.hstack(found))
 
 
-def find_links(estimation: Estimation, fdr: float, partial: bool) -> dict[str, np.ndarray]:
-    """Return the columns of the list of links, surest first. Its series are positions among the kept ones."""
-    check_number("fdr is a share from 1e-06 to 0.5", fdr, 1e-6, 0.5)
+def _corrected(p_values: Array, n_pairs: int) -> Array:
+    """Return Benjamini and Hochberg's q values, for the least p values of so many pairs."""
+    return _ranked(p_values, np.sort(p_values) * n_pairs / np.arange(1, len(p_values) + 1))
+
+
+def _learnt(doubt: Array, p_values: Array, corrected: Array, n_features: int) -> Array:
+    """Return the q values of the network's probabilities, as far as the tests bear them out."""
+    surest = np.argsort(doubt, kind="stable")
+    n_false = np.maximum(doubt[surest].cumsum(), p_values[surest].cumsum() / _FALSE_P)
+    q_values = _ranked(doubt, n_false / np.arange(1, len(doubt) + 1))
+    return q_values.clip(corrected * min(n_features / _STRICT_FROM, 1), corrected * _ENOUGH)
+
+
+def _caveats(estimation: Estimation, listed: _Candidates, fdr: float) -> list[str]:
+    if caveats := caveats_of(estimation):
+        return caveats
+    resting = (_p_values(listed.size_in_time) > fdr) & (listed.size_in_time < listed.size)
+    return [resting_on_order(int(resting.sum()), len(resting))] if resting.any() else []
+
+
+def list_links(estimation: Estimation, fdr: float, partial: bool) -> Links:
+    check_number("`fdr` is a share from 1e-06 to 0.5", fdr, 1e-6, 0.5)
     uncertainty = Uncertainty(estimation, bool(partial))
-    n = len(estimation.series.kept)
-    n_pairs = n * (n - 1) // 2
-    first, second, p_values, estimate, low, high, doubt = _candidates(uncertainty, n, n_pairs)
-    ranks = np.arange(1, len(first) + 1)
-    q_values = _q_values(p_values, np.sort(p_values) * n_pairs / ranks)
+    n_features = len(estimation.series.kept)
+    n_pairs = n_features * (n_features - 1) // 2
+    candidates = _candidates(uncertainty, n_features, n_pairs)
+    p_values = _p_values(candidates.size)
+    q_values = _corrected(p_values, n_pairs)
     if uncertainty.tensors is not None:
-        surest = np.argsort(doubt, kind="stable")
-        learnt = _q_values(doubt, np.maximum(doubt[surest].cumsum(), p_values[surest].cumsum() / _FALSE_P) / ranks)
-        q_values = learnt.clip(q_values * min(n / _STRICT_FROM, 1), q_values * _ENOUGH)
-    order = np.lexsort([-np.abs(estimate), q_values])[: np.count_nonzero(q_values <= fdr)]
-    columns = {"first": first.astype(int), "second": second.astype(int), "estimate": estimate, "low": low, "high": high}
-    return {name: values[order] for name, values in (columns | {"q_value": q_values}).items()}
+        q_values = _learnt(candidates.doubt, p_values, q_values, n_features)
+    order = np.lexsort([-np.abs(candidates.estimate), q_values])[: np.count_nonzero(q_values <= fdr)]
+    listed = _Candidates(*(values[order] for values in candidates))
+    columns = {
+        "first": listed.first.astype(int),
+        "second": listed.second.astype(int),
+        "estimate": listed.estimate,
+        "low": listed.low,
+        "high": listed.high,
+        "q_value": q_values[order],
+    }
+    return Links(columns, _caveats(estimation, listed, fdr))

@@ -1,11 +1,13 @@
-"""Intervals on the correlations of a result: the network's, or Fisher's where there is no network."""
+"""Intervals on the correlations of a result: the network's, which hold on average, or Fisher's for each pair."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.uncertainty.evidence import Tester
 from corr_pipeline.cleaning.uncertainty.features import Features
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, all_pairs, fisher_z
 from corr_pipeline.errors import CorrPipelineError, check_number
@@ -15,15 +17,16 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_matrix_size
 
 _BATCH = 4096  # pairs, whose hidden layers stay in the cache
+_HEAVIEST = 20.0  # times the Gaussian variance: the most that one pair adds to the mean over all
 
 
 class Judged(NamedTuple):
-    """P estimates with their intervals. ``doubt`` is the network's probability that a pair is no link, or zero."""
+    """P estimates with their intervals. ``log_odds`` are the network's that a pair is no link, or zero."""
 
     estimate: Array
     low: Array
     high: Array
-    doubt: Array
+    log_odds: Array
 
 
 def features_of(estimation: Estimation, partial: bool) -> Features:
@@ -43,62 +46,106 @@ class Uncertainty:
 
     Attributes:
         features: what the network reads, and the view of the estimate.
-        tested: the view whose ``Pairs.statistic`` tests for links. Without a network, its matrix is the sample's.
         tensors: the network's, if there is one.
     """
 
     def __init__(self, estimation: Estimation, partial: bool) -> None:
+        self._estimation = estimation
         self.features = features_of(estimation, partial)
-        self.tested = self.features.view
         self.tensors = estimation.interval_network
-        if self.tensors is not None:
-            return
-        sample = self.tested.sample
+
+    @cached_property
+    def tester(self) -> Tester:
+        """What judges each pair by itself. Without a network, its regressions are the sample's."""
+        estimation = self._estimation
+        view = self.features.view
+        if self.tensors is not None or not view.partial:
+            return Tester(view, estimation.row_order, estimation.pair_rows)
+        sample = view.sample
         before = estimation.first.before
-        is_singular = before.decomposition.eigenvalues[0] < 1e-10
-        if partial and (sample.n_samples_per_pair < sample.n_features + 3 or is_singular):
+        if sample.n_samples_per_pair < sample.n_features + 3 or before.decomposition.eigenvalues[0] < 1e-10:
             whose = "This model" if estimation.method == "dae" else f"Method {estimation.method!r}"
             raise CorrPipelineError(
                 f"{whose} has no network for intervals, and the classical ones on partial correlations need a sample "
                 "matrix that can be inverted, with more independent rows than series. Use the default method and model."
             )
-        self.tested = View(sample, before.sample_correlation(), partial)
+        view = View(sample, before.sample_correlation(), partial=True)
+        return Tester(view, estimation.row_order, estimation.pair_rows, n_fitted=sample.n_features - 2)
 
     def judge(self, first: np.ndarray, second: np.ndarray, level: float) -> Judged:
-        """Judge P pairs of different series, which lie in a few rows ``first``."""
+        """Judge P pairs of different series, which lie in a few rows ``first``. Each interval holds its estimate."""
         pairs = Pairs(self.features.view, first, second)
         estimate = pairs.estimate
         if self.tensors is None:
-            low, high = _fisher(Pairs(self.tested, first, second), level)
-            doubt = np.zeros(len(first))
+            low, high = self.fisher(first, second, level)
+            log_odds = np.zeros(len(first))
         else:
-            features, kind = self.features.of(pairs), network.KINDS[self.tested.partial]
+            features = self.features.of(pairs)
+            kind = network.KINDS[self.features.view.partial]
             batches = (features[start : start + _BATCH] for start in range(0, len(first), _BATCH))
             outputs = (network.forward(NUMPY, self.tensors, kind, batch) for batch in batches)
             extents, log_odds = map(np.concatenate, zip(*outputs, strict=True))
             inward, outward = network.at_level(extents, level).T * pairs.n_samples**-0.5
             below, above = np.where(estimate < 0, [outward, inward], [inward, outward])
             low, high = np.tanh(fisher_z(estimate) + np.stack([-below, above]))
-            doubt = 0.5 + 0.5 * np.tanh(log_odds.astype(float) / 2)
-        return Judged(estimate, np.minimum(low, estimate), np.maximum(high, estimate), doubt)
+        return Judged(estimate, np.minimum(low, estimate), np.maximum(high, estimate), log_odds.astype(float))
+
+    def fisher(self, first: np.ndarray, second: np.ndarray, level: float) -> tuple[Array, Array]:
+        """Return the ends of Fisher's (1921) intervals around P raw correlations, widened for their tails.
+
+        One pair's fourth moments are mostly too low, so they are raised halfway to the mean over all pairs. They miss
+        the pull of a single row altogether, so an interval also holds zero unless the test of no link rejects that.
+        """
+        evidence = self.tester.of(first, second)
+        quantile = scipy.special.ndtri((1 + level) / 2)
+        tails = np.maximum(evidence.tails, (evidence.tails + self._mean_tails) / 2)
+        extent = quantile * evidence.standard_error(tails)
+        low = np.tanh(fisher_z(evidence.raw) - extent)
+        high = np.tanh(fisher_z(evidence.raw) + extent)
+        may_be_zero = evidence.size < quantile
+        return np.where(may_be_zero, np.minimum(low, 0), low), np.where(may_be_zero, np.maximum(high, 0), high)
+
+    @cached_property
+    def _mean_tails(self) -> float:
+        """The mean over all pairs of a correlation's variance, over that for Gaussian rows, and at least one."""
+        n_features = self.features.view.sample.n_features
+        total = sum(np.minimum(self.tester.of(*pairs).tails, _HEAVIEST).sum() for pairs in all_pairs(n_features))
+        return max(float(total) / (n_features * (n_features - 1) / 2), 1.0)
+
+    def ends(self, first: np.ndarray, second: np.ndarray, level: float, each: bool) -> tuple[Array, Array]:
+        if each:
+            return self.fisher(first, second, level)
+        judged = self.judge(first, second, level)
+        return judged.low, judged.high
 
 
-def _fisher(pairs: Pairs, level: float) -> Array:
-    variance = np.maximum(pairs.kurtosis, 1) * np.maximum(pairs.memory, 1) / pairs.dof
-    extent = scipy.special.ndtri((1 + level) / 2) * np.sqrt(variance)
-    return np.tanh(fisher_z(pairs.unshrunk) + np.stack([-extent, extent]))
-
-
-def intervals(estimation: Estimation, level: float, partial: bool) -> tuple[Array, Array]:
-    """Return the N x N lower and upper ends."""
+def _checked(estimation: Estimation, level: float, partial: bool) -> Uncertainty:
     least, *_, most = network.LEVELS
-    check_number(f"level is a share from {least} to {most}", level, least, most)
-    check_matrix_size(n := len(estimation.series.kept))
-    uncertainty = Uncertainty(estimation, bool(partial))
-    low = np.eye(n)
-    high = np.eye(n)
-    for first, second in all_pairs(n):
-        judged = uncertainty.judge(first, second, level)
-        low[first, second] = low[second, first] = judged.low
-        high[first, second] = high[second, first] = judged.high
-    return low, high
+    check_number(f"`level` is a share from {least} to {most}", level, least, most)
+    check_matrix_size(len(estimation.series.kept))
+    return Uncertainty(estimation, bool(partial))
+
+
+def intervals(estimation: Estimation, level: float, partial: bool, each: bool = False) -> tuple[Array, Array]:
+    """Return the N x N lower and upper ends."""
+    uncertainty = _checked(estimation, level, partial)
+    n_features = len(estimation.series.kept)
+    ends = np.eye(n_features), np.eye(n_features)
+    for first, second in all_pairs(n_features):
+        for matrix, values in zip(ends, uncertainty.ends(first, second, level, each), strict=True):
+            matrix[first, second] = matrix[second, first] = values
+    return ends
+
+
+def pair_columns(estimation: Estimation, level: float, partial: bool, each: bool) -> dict[str, np.ndarray]:
+    """Return the columns of the table of all pairs. Its series are positions among the kept ones."""
+    uncertainty = _checked(estimation, level, partial)
+    names = ("first", "second", "estimate", "low", "high", "raw_correlation", "effective_n_samples")
+    strips = [np.empty((len(names), 0))]
+    for first, second in all_pairs(len(estimation.series.kept)):
+        estimate = Pairs(uncertainty.features.view, first, second).estimate
+        evidence = uncertainty.tester.of(first, second)
+        ends = uncertainty.ends(first, second, level, each)
+        strips.append(np.stack([first, second, estimate, *ends, evidence.raw, evidence.n_samples]))
+    columns = dict(zip(names, np.hstack(strips), strict=True))
+    return columns | {end: columns[end].astype(int) for end in ("first", "second")}

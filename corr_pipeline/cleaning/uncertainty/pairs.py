@@ -12,6 +12,7 @@ import numpy as np
 from corr_pipeline.cleaning.forms import Matrix, unit_columns
 from corr_pipeline.cleaning.observe.sample import root
 from corr_pipeline.estimators.base import Array, Sample, cosine_rows, row_blocks
+from corr_pipeline.estimators.influence import variance_from_moments
 
 _STRIP_CELLS = 1 << 21
 _ALMOST_ONE = 1 - 1e-12
@@ -19,6 +20,18 @@ _ALMOST_ONE = 1 - 1e-12
 
 def fisher_z(correlation: Array) -> Array:
     return np.arctanh(correlation.clip(-_ALMOST_ONE, _ALMOST_ONE))
+
+
+def unshrunk_partial(seen: Array, expected: Array, a: Array, b: Array) -> Array:
+    """Return the correlation of two series' residuals on the other N − 2, from their residuals on the other N − 1.
+
+    The latter have the lengths ``a`` and ``b`` and the correlation ``seen``, where the estimate expects ones and
+    ``expected``.
+    """
+    p = expected
+    m = seen * a * b
+    variances = (a * a - 2 * p * m + (p * b) ** 2) * (b * b - 2 * p * m + (p * a) ** 2)
+    return ((m * (1 + p * p) - p * (a * a + b * b)) / np.sqrt(np.maximum(variances, 1e-300))).clip(-1, 1)
 
 
 def all_pairs(n_features: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -42,8 +55,11 @@ class View:
     """
 
     def __init__(self, sample: Sample, matrix: Matrix, partial: bool = False) -> None:
-        self.sample, self.matrix, self.partial = sample, matrix, partial
-        series, n = root(sample), sample.n_features
+        self.sample = sample
+        self.matrix = matrix
+        self.partial = partial
+        series = root(sample)
+        n = sample.n_features
         self.scale = np.ones(n)
         if partial:
             strips = (np.arange(n)[rows] for rows in row_blocks(n, n, _STRIP_CELLS))
@@ -84,10 +100,13 @@ class Pairs:
     """
 
     def __init__(self, view: View, first: np.ndarray, second: np.ndarray) -> None:
-        self.view, self.first, self.second = view, first, second
+        self.view = view
+        self.first = first
+        self.second = second
         used = np.bincount(first) > 0
-        # The distinct rows, each pair's place among them, and the first column that is needed.
-        self._rows, self._places, self._start = np.flatnonzero(used), (np.cumsum(used) - 1)[first], int(second.min())
+        self._rows = np.flatnonzero(used)
+        self._places = (np.cumsum(used) - 1)[first]  # of each pair, among those rows
+        self._start = int(second.min())  # the first column that is needed
         self.seen = self.products(view.columns, view.columns).clip(-_ALMOST_ONE, _ALMOST_ONE)
         counts: Array = np.full(len(first), view.sample.n_samples_per_pair, dtype=float)
         if view.observed is not None and (filling := view.sample.filling):
@@ -133,7 +152,7 @@ class Pairs:
             return np.ones(len(r))
         uneven = self.products(view.cubes, view.columns) + self.products(view.columns, view.cubes)
         own = view.fourth[self.first] + view.fourth[self.second]
-        variance = self._joint * (1 + r * r / 2) - r * uneven + r * r / 4 * own
+        variance = variance_from_moments(r, self._joint, uneven, own)
         return view.n_rows * np.maximum(variance, 1e-16) / np.maximum((1 - r * r) ** 2, 1e-14)
 
     @cached_property
@@ -144,10 +163,7 @@ class Pairs:
         """
         if not self.view.partial:
             return self.seen
-        p, a, b = self.expected, self.view.length[self.first], self.view.length[self.second]
-        m = self.seen * a * b
-        variances = (a * a - 2 * p * m + (p * b) ** 2) * (b * b - 2 * p * m + (p * a) ** 2)
-        return ((m * (1 + p * p) - p * (a * a + b * b)) / np.sqrt(np.maximum(variances, 1e-300))).clip(-1, 1)
+        return unshrunk_partial(self.seen, self.expected, self.view.length[self.first], self.view.length[self.second])
 
     @cached_property
     def dof(self) -> Array:
@@ -157,6 +173,6 @@ class Pairs:
 
     @cached_property
     def statistic(self) -> Array:
-        """A test of no link that is about standard normal, or narrower. Tails and memory can only lower it."""
+        """The rough test of no link that the network reads. ``evidence.Evidence`` has the one that keeps its rate."""
         inflation = np.maximum(self.null_kurtosis, 1) * np.maximum(self.memory, 1)
         return fisher_z(self.unshrunk) * np.sqrt(self.dof / inflation)

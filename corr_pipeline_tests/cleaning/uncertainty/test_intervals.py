@@ -106,8 +106,8 @@ def test_without_a_network_the_interval_is_fishers(options):
 def test_refusals_name_their_cause():
     result = cp.clean(frame())
     for call, cause in [
-        (lambda: result.interval(90), "level is a share from 0.5 to 0.99, not 90"),
-        (lambda: result.edges(float("nan")), "fdr is a share"),
+        (lambda: result.interval(90), "`level` is a share from 0.5 to 0.99, not 90"),
+        (lambda: result.edges(float("nan")), "`fdr` is a share"),
         (pickle.loads(pickle.dumps(result)).interval, "pickled"),
         (cp.clean(frame(), forecast=True).edges, "forecast"),
         (cp.clean(frame(10, 20), method="qis").edges, "more independent rows than series"),
