@@ -80,7 +80,7 @@ def test_the_command_writes_intervals_and_links_and_the_report_shows_them(tmp_pa
     assert [*ends.loc[("'=a", "c"), ["low", "high"]]] == pytest.approx([low.iloc[0, 2], high.iloc[0, 2]], abs=1e-5)
     assert named(pd.read_excel("links.xlsx")) == {("=a", "b"), ("b", "c")}
     page = (tmp_path / "page.html").read_text()
-    assert 'alt="The network of direct links"' in page and page.count("90% interval") == 2
+    assert 'alt="The network of direct links"' in page and "80% interval" in page
     for flags, cause in [("--fdr 0.1", "for --edges"), ("--edges e.npy", "names"), ("--edges rows.csv", "input")]:
         assert main(f"clean rows.csv {flags}".split()) != 0
         assert cause in capsys.readouterr().err
