@@ -121,6 +121,8 @@ def _clean(parser: ArgumentParser) -> None:
 
     add = _adder(parser.add_argument_group("how sure it is", "Each file has a row for a pair of series."))
     add("--intervals OUT", "write an interval on each correlation, or partial one with --partial")
+    help = "make them hold for each pair by itself, as one named in advance needs, and not only on average"
+    add("--each-pair", help, action="store_true", dest="each")
     add("--level P", "of those intervals, from 0.5 to 0.99 (default: 0.9)", type=float)
     add("--edges OUT", "write the direct links, which remain when all other series are held fixed")
     add("--fdr Q", "the share of those links that may be false (default: 0.05)", type=float)

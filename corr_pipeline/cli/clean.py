@@ -21,6 +21,7 @@ from corr_pipeline.cli.files import (
     print_table,
     read_book,
     tell,
+    warnings_as_notes,
     write_text,
 )
 from corr_pipeline.cli.flags import as_flags
@@ -49,14 +50,16 @@ def run(args: Namespace) -> int:
         cleaned = _clean(loaded, args, study)
         matrix, what = _output(cleaned, args)
         factors = factors_of(cleaned, args)
-        further = further_tables(cleaned, loaded, factors, args)
+        notes = [*loaded.notes, *cleaned.notes]
+        with warnings_as_notes(notes):  # such as that the rate of the links does not hold
+            further = further_tables(cleaned, factors, args)
         book = None if args.weights is None else _book_risk(cleaned, loaded.table.columns, args)
     except CorrPipelineError:
         tell(f"{loaded.summary}.", map(with_remedy, dict.fromkeys(loaded.notes)))  # the reading may be the cause
         raise
     except MemoryError:
         raise CorrPipelineError(f"There is not enough memory for {loaded.table.shape[1]:,} series.") from None
-    cleaned = with_notes(cleaned, [*loaded.notes, *cleaned.notes])
+    cleaned = with_notes(cleaned, notes)
     if output is not None:
         write_table(matrix, output)
     for each in further:
@@ -67,9 +70,10 @@ def run(args: Namespace) -> int:
     if args.save is not None:
         cleaned.save(args.save, include_rows=not args.save_without_rows)
     if args.report is not None:
-        write_text(_page(cleaned, loaded, book, factors, args), args.report)
+        with warnings_as_notes(notes):
+            write_text(_page(cleaned, loaded, book, factors, args), args.report)
     if output is None and not print_table(matrix):
-        tell(f"{loaded.summary}.", map(with_remedy, cleaned.notes))
+        tell(f"{loaded.summary}.", map(with_remedy, dict.fromkeys(notes)))
         return PIPE_CLOSED
     tell(
         f"{loaded.summary}; cleaned with {args.method}{' for the coming period' if args.forecast else ''}; "
@@ -77,7 +81,7 @@ def run(args: Namespace) -> int:
         + "".join(f", {each.description} to {each.path}" for each in further)
         + (f", the whole result to {args.save}" if args.save else "")
         + f"{f' and a report to {args.report}' if args.report else ''}.",
-        map(with_remedy, cleaned.notes),
+        map(with_remedy, dict.fromkeys(notes)),
     )
     if book:
         from corr_pipeline.reports.risk import sentence
@@ -94,6 +98,8 @@ def _check_options(args: Namespace) -> None:
         raise CorrPipelineError("--fdr and --marginal-edges are for --edges OUT or --report. Add one.")
     if (args.n_factors is not None or args.rotation) and not (args.loadings or args.report):
         raise CorrPipelineError("--n-factors and --rotation are for --loadings OUT or --report. Add one.")
+    if args.each and args.intervals is None:
+        raise CorrPipelineError("--each-pair is for --intervals OUT. Add that.")
     if args.outliers is not None and not args.robust:
         raise CorrPipelineError("--outliers lists what --robust sets aside. Add that.")
     if args.save_without_rows and args.save is None:

@@ -3,9 +3,10 @@
 import inspect
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from corr_pipeline.cleaning.inputs.covariates import beside_rows
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cli.arguments import picked
 from corr_pipeline.cli.flags import as_flags
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import Caution, CorrPipelineError, DataWarning
 from corr_pipeline.tables import Loaded, load, read_table
 from corr_pipeline.tables.file_names import folded
 from corr_pipeline.tables.writer import csv_lines
@@ -110,6 +111,18 @@ def print_table(table: pd.DataFrame, *, index: bool = True) -> bool:
             return False
         raise CorrPipelineError(f"Cannot write to standard output: {error.strerror}.") from error
     return True
+
+
+@contextmanager
+def warnings_as_notes(notes: list[str]) -> Iterator[None]:
+    """Add to ``notes`` each ``DataWarning`` that the block raises, and let other warnings show as usual."""
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        yield
+    for each in caught or ():
+        if not issubclass(each.category, DataWarning):
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+        elif str(each.message) not in notes:
+            notes.append(Caution(str(each.message)))
 
 
 def tell(summary: str, notes: Iterable[str], command: str = "clean") -> None:

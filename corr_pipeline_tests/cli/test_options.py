@@ -60,10 +60,18 @@ def test_a_saved_result_opens_with_or_without_its_rows():
 
 
 def test_intervals_come_with_the_raw_correlation_and_the_rows(table):
-    clean("--intervals ends.csv")
+    clean("--intervals ends.csv --each-pair --row-order none")
     ends = pd.read_csv("ends.csv", index_col=[0, 1])
-    assert ends.loc[[("a", "b"), ("b", "d")], "n_rows"].tolist() == [50, 60]
-    assert ends.loc[("b", "d"), "raw_correlation"] == pytest.approx(table["b"].corr(table["d"]), abs=0.02)
+    assert ends.loc[[("a", "b"), ("b", "d")], "effective_n_samples"].tolist() == pytest.approx([50, 60], abs=1)
+    np.testing.assert_allclose(ends["low"], cp.clean(table, row_order="none").pairs(each=True)["low"])
+    assert ends.loc[("b", "d"), "raw_correlation"] == pytest.approx(table["b"].corr(table["d"]))
+
+
+def test_a_rate_that_does_not_hold_is_a_note_with_flags(table, capsys):
+    table.add(0.2 * np.arange(60), axis=0).drop(columns="c").to_parquet("rows.parquet")
+    clean("--edges links.csv")
+    (note,) = [line for line in capsys.readouterr().err.splitlines() if "does not hold" in line]
+    assert note.startswith("Note: ") and "--confounds" in note
 
 
 def test_the_loadings_are_written(table, capsys):
