@@ -13,7 +13,7 @@ from corr_pipeline.api import usable_panel
 from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.observe.memory import find_memory
+from corr_pipeline.cleaning.observe.order import read_order
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.experiment.reference.config import Tuning
@@ -44,7 +44,7 @@ class Table:
         if self.dates is not None:
             return True
         filled = np.nan_to_num(self.values - np.nanmean(self.values, axis=0))
-        return find_memory(standardise(filled)[0], Memory()).order == "serial"
+        return read_order(standardise(filled)[0], "auto", Memory()).dependence.inflation > 1
 
     @cached_property
     def checksum(self) -> str:
