@@ -58,7 +58,8 @@ def methods_table(result: Benchmark) -> pd.DataFrame:
 
 def as_markdown(table: pd.DataFrame) -> str:
     """Return ``methods_table``'s result with its legend, for the page of a run."""
-    rows = [["Method", *table.columns], ["---", *["---:"] * table.shape[1]]]
+    headings = [f"{heading}&emsp;" for heading in table.columns]  # MLflow puts no space between cells
+    rows = [["Method", *headings], ["---", *["---"] * table.shape[1]]]
     for method, losses in table.iterrows():
         rows.append([str(method), *("" if np.isnan(loss) else f"{loss:.3g}" for loss in losses)])
     lines = [f"| {' | '.join(row)} |" for row in rows]
