@@ -21,10 +21,22 @@ _ALL_SIZES = (
 LARGEST_SIZE = 2000
 # The kinds of model that an experiment trains.
 DESCRIPTIONS = {
-    "adjusted": "The paper's network for one N, told the noise level q.",
-    "plain": "The paper's control: the same network without q, trained at one T.",
-    "universal": "The network that cleans eigenvalues at any N and T.",
-    "matrix": "The universal model with the pair network, which cleans eigenvectors too.",
+    "adjusted": (
+        "Reproduces the denoising autoencoder of Hayou's paper. It cleans the eigenvalues of a correlation matrix for "
+        "one fixed number of series (N), and is told how noisy they are: the number of series per row (q)."
+    ),
+    "plain": (
+        "Shows what the adjusted model gains from being told the noise level. It is the same network without that "
+        "input, trained for one number of series (N) and one number of rows (T)."
+    ),
+    "universal": (
+        "Cleans the eigenvalues of a correlation matrix for any number of series (N) and any number of rows (T). "
+        "It keeps the sample's eigenvectors."
+    ),
+    "matrix": (
+        "Cleans a whole correlation matrix, as the library does by default. The universal model cleans the "
+        "eigenvalues, and a second network then corrects the correlation of each pair of series."
+    ),
 }
 
 

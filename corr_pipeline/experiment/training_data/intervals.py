@@ -23,11 +23,10 @@ from corr_pipeline.simulation import incomplete
 from corr_pipeline.simulation.draws import Odds, count_up_to, log_uniform, pick, roughen
 from corr_pipeline.simulation.families import FAMILIES, REALISTIC_ODDS
 from corr_pipeline.simulation.families.structured import graphs
-from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, distortions, draw_rows
-from corr_pipeline.simulation.sampling import gaussian
+from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_rows
 
 # Real rows are seldom Gaussian, and an interval suffers more from that than an estimate does.
-_ODDS = PROCESS_ODDS | {"gaussian": 30, "student": 6, "wild_days": 12, "skewed": 9, "groups": 8, "rare_events": 12}
+_ODDS = PROCESS_ODDS | {"gaussian": 30, "student": 6, "wild_days": 12, "skewed": 9, "groups": 8, "mostly_zero": 10}
 _ODDS |= {"persistent": 20, "overlapping": 4}
 _RANDOM_PAIRS, _STRONG_PAIRS = 96, 48  # of a table
 _NEGLIGIBLE = 0.5  # standard errors: a weaker correlation counts as no link
@@ -65,17 +64,6 @@ def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
     return now_and_then_steep(rng, population, family, _ODDS)
 
 
-def _rare_events(rng: Generator, population: Array, n_samples: int) -> tuple[Array, Array]:
-    """Rows in which some series are mostly zero or very skewed, as counts of words or claims are, and their truth."""
-    n = len(population)
-    history = gaussian(rng, population, distortions.history_length(n_samples, n))
-    floor = rng.normal(rng.uniform(-2, 1), 0.8, n).clip(max=1.8)
-    bent = np.expm1(np.maximum(history - floor, 0) * rng.uniform(0.05, rng.uniform(0.2, 1.3), n))
-    bent *= rng.lognormal(0, rng.uniform(0, 0.5), (len(history), rng.choice([1, n])))
-    history = np.where(rng.random(n) < rng.uniform(0.2, 1.5), bent, history)
-    return history[rng.integers(len(history), size=n_samples)], distortions.pearson(history)
-
-
 def _prior(rng: Generator, truth: Array) -> Array:
     """The matrix of a related population: anything from nearly the truth to a poor guess."""
     n, share = len(truth), rng.uniform(0, 1) ** 3
@@ -91,10 +79,7 @@ def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Estimation, Array]:
     population, odds = _population(rng, n)
     n_samples = int(log_uniform(rng, 40, 600) if rng.random() < 0.3 else np.clip(draw_n_samples(rng, n), 4, 8000))
     process = pick(rng, odds)
-    if process == "rare_events":
-        values, truth = _rare_events(rng, population, n_samples)
-    else:
-        values, truth = draw_rows(rng, process, population, n_samples + 10 * (process in WITH_MEMORY))
+    values, truth = draw_rows(rng, process, population, n_samples + 10 * (process in WITH_MEMORY))
     if form < 0.1 and 2 < n <= 70 and 30 <= n_samples <= 600:
         values = incomplete.with_gaps(rng, values)
     kept = np.nanstd(values, axis=0) > 1e-9

@@ -30,6 +30,7 @@ from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
 _BATCH_CELLS, _LARGEST_BATCH = 10_000, 8  # entries of the matrices in a batch, and matrices
 _PATCH_SHARE = 0.1  # of the batches
+_LONG_SHARE = 0.04  # of the samples
 _FORECAST_SHARE = 0.45  # of the samples of stocks
 _SPECIAL = ("", "stocks", "curves")  # families whose samples are drawn with odds of their own
 _MARKET_ODDS = {**PROCESS_ODDS, "turbulent": 20, "wild_days": 30}
@@ -63,6 +64,8 @@ def _draw_sample(rng: Generator, population: Array, family: str, can_forecast: b
     if family == "stocks" and rng.random() < _FORECAST_SHARE and can_forecast:
         return samples.draw_market_sample(rng, population)
     population, odds = now_and_then_steep(rng, population, family, _MARKET_ODDS if family == "stocks" else PROCESS_ODDS)
+    if rng.random() < _LONG_SHARE:
+        return samples.draw_long_sample(rng, population, odds)
     return samples.draw_sample(rng, population, samples.draw_n_samples(rng, len(population)), odds)
 
 

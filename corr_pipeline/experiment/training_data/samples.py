@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.matrices import sample_of_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.rows import find_dependence, observe
+from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, Sample
@@ -24,6 +26,7 @@ from corr_pipeline.simulation import incomplete
 from corr_pipeline.simulation.draws import Odds, log_uniform, pick
 from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_rows
+from corr_pipeline.simulation.sampling import gaussian_root
 
 _MOST_CELLS, _MOST_ROWS_WITH_GAPS = 200_000, 600
 
@@ -66,8 +69,14 @@ def _as_a_matrix(rng: Generator, values: Array, truth: Array, process: str) -> L
     return Labelled(sample_of_matrix(matrix, n_samples, dependence, Notes())[0], truth)
 
 
+def _with_a_bare_count(values: Array, inflation: float) -> Sample:
+    """Return the sample of rows of which only the worth is known, and not how they depend on each other."""
+    rows = standardise(values)[0]
+    return sample_of_rows(rows, Dependence(inflation, "grouped"))
+
+
 def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = PROCESS_ODDS) -> Labelled:
-    """Rows from a random process. Some have gaps, and some come as a matrix alone."""
+    """Rows from a random process. Some have gaps, some come as a matrix alone, and some with a bare count."""
     process, form = pick(rng, odds), rng.random()
     if process in WITH_MEMORY:
         n_samples = int(min(n_samples * rng.uniform(1, 2) + 8, 1500))
@@ -75,10 +84,26 @@ def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = 
     if form < (0.12 if process in WITH_MEMORY else 0.08 * (process == "gaussian")):
         with suppress(CorrPipelineError):  # a few rows can give a matrix that cleaning refuses
             return _as_a_matrix(rng, values, truth, process)
+    if process in WITH_MEMORY and form < 0.24:
+        inflation = find_dependence(values, Recipe(), Choices(), Notes()).inflation
+        return Labelled(_with_a_bare_count(values, inflation), truth)
+    if process not in WITH_MEMORY and 0.93 < form <= 0.95 and n_samples <= _MOST_ROWS_WITH_GAPS:
+        n_copies = int(rng.integers(2, 6))
+        return Labelled(_with_a_bare_count(np.tile(values, (n_copies, 1)), n_copies), truth)
     if form > 0.95 and 30 <= n_samples <= _MOST_ROWS_WITH_GAPS and len(truth) > 2:
         holed = incomplete.with_gaps(rng, values)
         values = holed if np.nanstd(holed, axis=0).min() > 1e-6 else values
     return Labelled(observed(values), truth)
+
+
+def draw_long_sample(rng: Generator, population: Array, odds: Odds = PROCESS_ODDS) -> Labelled:
+    """Very many rows. Where they would take too long to draw, they are Gaussian and come as a matrix alone."""
+    n_samples = int(log_uniform(rng, 5000, 40_000 if rng.random() < 0.7 else 1_000_000))
+    if n_samples * len(population) < 2 * _MOST_CELLS:
+        independent = {process: share for process, share in odds.items() if process not in WITH_MEMORY}
+        return draw_sample(rng, population, n_samples, independent)
+    root = gaussian_root(rng, population, n_samples)
+    return Labelled(sample_of_matrix(root.T @ root, n_samples, INDEPENDENT, Notes())[0], population)
 
 
 def draw_market_sample(rng: Generator, population: Array) -> Labelled:

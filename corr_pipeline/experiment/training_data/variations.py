@@ -8,7 +8,9 @@ from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.draws import Odds, count_up_to, log_uniform
 
 # Bending the values would add noise to a nearly exact relation.
-_LINEAR_ODDS = {"gaussian": 5, "student": 2, "turbulent": 2, "persistent": 0.5, "overlapping": 0.3}
+_LINEAR_ODDS = {"gaussian": 5, "student": 2, "turbulent": 2, "heavy_modes": 5, "persistent": 0.5, "overlapping": 0.3}
+_SMALL = 20  # series
+_ODD_PAIRS_SHARE = 0.15  # of the small populations
 
 
 def _with_lone_links(rng: Generator, population: Array) -> Array:
@@ -19,16 +21,33 @@ def _with_lone_links(rng: Generator, population: Array) -> Array:
     return unit_diagonal(mixing @ population @ mixing.T + 1e-6 * np.eye(n_features))
 
 
+def _with_odd_pairs(rng: Generator, population: Array) -> Array:
+    """Move a few correlations up or down and leave all the others, so that those pairs are unlike the rest."""
+    n_features = len(population)
+    population = np.eye(n_features) + min(rng.uniform(0.1, 1.5), 0.99) * (population - np.eye(n_features))
+    for _ in range(count_up_to(rng, n_features / 2)):
+        first, second = rng.choice(n_features, 2, replace=False)
+        precision = np.linalg.inv(population)
+        sign = rng.choice([-1, 1])
+        # The move in that direction at which the matrix would become singular.
+        room = 1 / (np.sqrt(precision[first, first] * precision[second, second]) - sign * precision[first, second])
+        population[[first, second], [second, first]] += sign * room * rng.uniform(0.2, 0.97)
+    return population
+
+
 def now_and_then_plain(rng: Generator, population: Array) -> Array:
     """Sometimes fade the structure, or leave one correlation for all pairs, to teach the network not to invent any.
 
-    Half of those, and a few others, get lone links, to teach it not to erase them either.
+    Half of those, and a few others, get lone links, to teach it not to erase them either. Small populations
+    often get odd pairs, as tables of unlike columns have them.
     """
     kind, identity = rng.random(), np.eye(len(population))
     if kind < 0.06:
         population = identity + max(rng.uniform(-0.6, 0.6), 0) * (population - identity)
     elif kind < 0.08:
         population = identity + rng.uniform(0, 0.95) * (1 - identity)
+    if 2 < len(population) <= _SMALL and rng.random() < _ODD_PAIRS_SHARE:
+        return _with_odd_pairs(rng, population)
     return _with_lone_links(rng, population) if rng.random() < (0.5 if kind < 0.08 else 0.03) else population
 
 
@@ -39,7 +58,7 @@ def _with_an_index(rng: Generator, population: Array) -> Array:
     signs = np.sign(population[1, 1:] + 1e-12) * (members | (np.arange(n_features - 1) == 0))
     mixing[0] = np.r_[0, signs * rng.lognormal(0, rng.uniform(0, 1), n_features - 1)]
     covariance = mixing @ population @ mixing.T
-    covariance[0, 0] *= 1 + log_uniform(rng, 1e-4, 5e-2)
+    covariance[0, 0] *= 1 + log_uniform(rng, 1e-5, 5e-2)
     return unit_diagonal(covariance)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from corr_pipeline.simulation.draws import Array
-from corr_pipeline.simulation.processes import distortions, memory
+from corr_pipeline.simulation.processes import counts, distortions, memory, modes
 from corr_pipeline.simulation.sampling import NOISE_MODELS
 
 Draw = Callable[[Generator, Array, int], tuple[Array, Array]]
@@ -30,13 +30,18 @@ def _keeping_the_population(noise: str) -> Draw:
 
 
 PROCESSES = {
-    "gaussian": Process(_keeping_the_population("gaussian"), 50),
+    "gaussian": Process(_keeping_the_population("gaussian"), 56),
     "student": Process(_keeping_the_population("student"), 3),
     "turbulent": Process(_keeping_the_population("turbulent"), 3),
+    "heavy_modes": Process(modes.heavy_modes, 4),
     "wild_days": Process(distortions.resampled(distortions.wild_days), 8),
     "jumps": Process(distortions.resampled(distortions.jumps), 3),
+    "recurring_event": Process(distortions.resampled(distortions.recurring_event), 2),
     "skewed": Process(distortions.resampled(distortions.skewed), 5),
     "discrete": Process(distortions.resampled(distortions.discrete), 7),
+    "counts": Process(counts.counts, 4),
+    "mostly_zero": Process(distortions.resampled(distortions.mostly_zero), 2),
+    "mixed_kinds": Process(distortions.resampled(distortions.mixed_kinds), 5),
     "groups": Process(distortions.resampled(distortions.groups), 4),
     "near_copies": Process(distortions.resampled(distortions.near_copies), 3),
     "persistent": Process(memory.persistent, 11),

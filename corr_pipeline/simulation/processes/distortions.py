@@ -45,6 +45,19 @@ def jumps(rng: Generator, history: Array, modes: Array) -> Array:
     return history
 
 
+def recurring_event(rng: Generator, history: Array, modes: Array) -> Array:
+    """One kind of rare event, which moves the same one to four series by about the same amounts each time."""
+    rate = log_uniform(rng, 0.002, 0.03)
+    struck = rng.permutation(history.shape[1])[: count_up_to(rng, 4)]
+    sizes = log_uniform(rng, 0.4, 6) / np.sqrt(rate) * rng.normal(1, 0.5, len(struck))
+    days = rng.permutation(len(history))[: max(round(rate * len(history)), 1)]
+    history = history.copy()
+    if rng.random() < 0.5:  # the other series, too, do much the same each time
+        history[days] = history[days[0]] + 0.1 * history[days]
+    history[np.ix_(days, struck)] += sizes * rng.normal(1, rng.uniform(0, 0.3), (len(days), 1))
+    return history
+
+
 def skewed(rng: Generator, history: Array, modes: Array) -> Array:
     """Skewed values, such as incomes; sometimes bounded as well, like shares of a total or amounts of rain."""
     skew = rng.uniform(0.1, 0.8) * np.clip(rng.normal(rng.random(), 0.6, history.shape[1]), -1.4, 1.4) + 1e-3
@@ -65,6 +78,34 @@ def discrete(rng: Generator, history: Array, modes: Array) -> Array:
         lean = rng.standard_normal(n_features)
     scores = history / history.std(axis=0) + np.clip(rng.uniform(0, 0.8) * lean, -1.3, 1.3)
     return np.floor(scores * n_levels / log_uniform(rng, 1.2, 4.5) + n_levels / 2).clip(0, n_levels - 1)
+
+
+def mostly_zero(rng: Generator, history: Array, modes: Array) -> Array:
+    """Some series are zero in most rows and very skewed in the others, as amounts claimed or spent are."""
+    n_rows, n_features = history.shape
+    floors = rng.normal(rng.uniform(-2, 1), 0.8, n_features).clip(max=1.8)
+    skews = rng.uniform(0.05, rng.uniform(0.2, 1.3), n_features)
+    bent = np.expm1((history / history.std(axis=0) - floors).clip(0, 7) * skews)
+    bent *= rng.lognormal(0, rng.uniform(0, 0.5), (n_rows, rng.choice([1, n_features])))
+    return np.where(rng.random(n_features) < rng.uniform(0.2, 1.5), bent, history)
+
+
+def mixed_kinds(rng: Generator, history: Array, modes: Array) -> Array:
+    """Each series is of a kind of its own, as in a survey: a measurement, an amount, a flag, a grade or a share."""
+    history = (history / history.std(axis=0)).clip(-6, 6)
+    kinds = rng.choice(5, history.shape[1], p=rng.dirichlet([2, 2, 1.5, 1, 1]))
+    for series, kind in enumerate(kinds):
+        scores = history[:, series]
+        match kind:
+            case 1:
+                history[:, series] = np.exp(rng.uniform(0.2, 1.2) * scores)
+            case 2:
+                history[:, series] = scores > min(rng.normal(0.4, 0.7), 1.7)
+            case 3:
+                history[:, series] = np.round(rng.uniform(0.7, 2) * scores).clip(-rng.integers(3), rng.integers(1, 6))
+            case 4:
+                history[:, series] = np.tanh(0.8 * scores + rng.normal(0, 0.5))
+    return history
 
 
 def groups(rng: Generator, history: Array, modes: Array) -> Array:
@@ -90,15 +131,26 @@ def near_copies(rng: Generator, history: Array, modes: Array) -> Array:
     return history
 
 
-_IN_ORDER: list[Distortion] = [groups, wild_days, jumps, skewed, near_copies, discrete]
+# In the order in which they are applied, with the chance that each comes on top of another.
+_CHANCES: dict[Distortion, float] = {
+    groups: 0.15,
+    wild_days: 0.15,
+    jumps: 0.15,
+    recurring_event: 0.02,
+    skewed: 0.15,
+    near_copies: 0.04,
+    mostly_zero: 0,
+    mixed_kinds: 0,
+    discrete: 0.04,
+}
 
 
 def distort(rng: Generator, history: Array, population: Array, main: Distortion) -> Array:
     """Apply ``main``, and now and then another distortion too."""
     n_modes = count_up_to(rng, min(len(population) / 2, 12))
     modes = np.linalg.eigh(population)[1][:, : -n_modes - 1 : -1]
-    for distortion in _IN_ORDER:
-        if distortion is main or rng.random() < (0.04 if distortion in (near_copies, discrete) else 0.15):
+    for distortion, chance in _CHANCES.items():
+        if distortion is main or rng.random() < chance:
             history = distortion(rng, history, modes)
     return history
 
