@@ -164,7 +164,7 @@ def _messages(backend: Backend, layer: Layers, state: State, heads: int) -> Stat
     return State(odd, even, series.mT)
 
 
-def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Features, n_samples: Any) -> Any:
+def _corrected(backend: Backend, layer: Layers, state: State, seen: features.PairFeatures, n_samples: Any) -> Any:
     """The next estimate: V √w exp(Δ) √w V', rescaled to a unit diagonal, for a symmetric correction Δ.
 
     Δ is in the whitened eigenbasis, where sampling noise is about 1 / √T in every entry. No entry may exceed a few
@@ -216,7 +216,7 @@ def forward(
     like = {"dtype": n_samples.dtype, "device": n_samples.device}
     state = State(*(backend.xp.zeros((n_problems, *shape), **like) for shape in shapes))
     for stage, n_blocks in enumerate(architecture.stages):
-        seen = features.Features(*map(backend.from_numpy, features.describe(problem, estimate)))
+        seen = features.PairFeatures(*map(backend.from_numpy, features.describe(problem, estimate)))
         state = _update(backend, layers(f"{stage}"), state, State(seen.odd, seen.even, seen.series))
         seen = seen._replace(odd=np.empty(0), even=np.empty(0))  # frees their memory
         for index in range(n_blocks):
