@@ -18,7 +18,9 @@ NAME = "pairs"
 @lru_cache(maxsize=4)
 def load_network(weights: Weights) -> tuple[Architecture, dict[str, Array]]:
     layout = weights.info["architectures"][NAME]
-    architecture, tensors = Architecture(**{**layout, "stages": tuple(layout["stages"])}), weights.network(NAME)
+    architecture = Architecture(**{**layout, "stages": tuple(layout["stages"])})
+    stored = weights.network(NAME)
+    tensors = {name: stored[name] for name in architecture.shapes()}
     place = architecture.series + N_SERIES_FEATURES - N_PATCH_FEATURES
     for name, shape in architecture.shapes().items():
         if tensors[name].shape != shape:  # an older network takes no notice of the inputs that it never had

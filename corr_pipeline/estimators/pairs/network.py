@@ -28,6 +28,7 @@ _N_MAPS, _GAIN_RANK = 3, 3
 _LARGEST_STEP = 4.0  # of an entry of the correction, in standard errors
 # In NumPy, so that the hidden layer stays in the processor's cache. A power of two would map its rows to the same sets.
 _PAIRS_AT_ONCE = 4080
+_MAPS_AT_ONCE = 10_000  # pairs times heads, for the same reason
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ class Architecture:
                 f"{stage}.gains": (series, (_N_MAPS + 1) * 2 * _GAIN_RANK),
                 f"{stage}.modes_head": (series, 2),
             }
+        for unused in ("odd_state", "even_state", "series_context"):  # there is no state before the first update
+            del shapes[f"0.{unused}"]
         return shapes
 
 
@@ -91,28 +94,56 @@ class State(NamedTuple):
 
 
 Layers = Callable[[str], Any]  # the tensors of one block, by name
+Terms = list[tuple[Any, Any]]  # weights, each with the B x channels x P maps that it mixes
+
+
+def _changes(backend: Backend, layer: Layers, context: Any, odd: Terms, even: Terms) -> tuple[Any, Any]:
+    """A gated perceptron on each pair alone. It reads the sizes of odd combinations, and gates others."""
+    n_odd = len(layer("odd_down"))
+    n_even = len(layer("down")) - n_odd
+    compared, gated = backend.split(backend.mix(*odd), [n_odd, n_odd], 1)
+    hidden = backend.relu(backend.mix(*even, (layer("sizes"), abs(compared)), added=context))
+    to_even, gates = backend.split(backend.mix((layer("down"), hidden)), [n_even, n_odd], 1)
+    to_odd = backend.mix((layer("odd_down"), backend.multiply(backend.saturate(gates), gated)))
+    return to_odd, to_even
+
+
+def _begin_pairs(backend: Backend, layer: Layers, context: Any, odd_news: Any, even_news: Any) -> tuple[Any, Any]:
+    return _changes(backend, layer, context, [(layer("odd_news"), odd_news)], [(layer("even_news"), even_news)])
 
 
 def _update_pairs(backend: Backend, layer: Layers, context: Any, *tensors: Any) -> tuple[Any, Any]:
-    """A gated perceptron on each pair alone. It reads the sizes of odd combinations, and gates others."""
     odd, even, odd_news, even_news = tensors
-    mix = backend.mix
-    mixed = mix((layer("odd_state"), odd), (layer("odd_news"), odd_news))
-    compared, gated = backend.split(mixed, [odd.shape[1]] * 2, 1)
-    terms = (layer("even_state"), even), (layer("even_news"), even_news), (layer("sizes"), abs(compared))
-    hidden = backend.relu(mix(*terms, added=context))
-    to_even, gates = backend.split(mix((layer("down"), hidden)), [even.shape[1], odd.shape[1]], 1)
-    to_odd = mix((layer("odd_down"), backend.multiply(backend.saturate(gates), gated)))
+    odd_terms = [(layer("odd_state"), odd), (layer("odd_news"), odd_news)]
+    even_terms = [(layer("even_state"), even), (layer("even_news"), even_news)]
+    to_odd, to_even = _changes(backend, layer, context, odd_terms, even_terms)
     return backend.add(odd, to_odd), backend.add(even, to_even)
 
 
+def _context(layer: Layers, series: Any) -> Any:
+    """What every pair is told of the series' mean state, which says what kind of data this is."""
+    return (_mean(series) @ layer("context") + layer("context.bias")).mT
+
+
+def _mean(series: Any) -> Any:
+    return series.sum(-2)[:, None] / series.shape[-2]
+
+
+def _begin(backend: Backend, layer: Layers, news: State) -> State:
+    """The first state. It is ``_update`` of a state of zeros, without the products with those."""
+    from_news = layer("series_up")[-news.series.shape[-1] :]
+    series = backend.relu(news.series @ from_news + layer("series_up.bias")) @ layer("series_down")
+    begin = partial(_begin_pairs, backend, layer, _context(layer, series))
+    odd, even = backend.in_pieces(begin, (news.odd, news.even), 2, _PAIRS_AT_ONCE)
+    return State(odd, even, series)
+
+
 def _update(backend: Backend, layer: Layers, state: State, news: State) -> State:
-    """Take in news, for the series and then for the pairs. The series' mean state says what kind of data this is."""
+    """Take in news, for the series and then for the pairs."""
     hidden = backend.xp.concat([state.series, news.series], axis=-1) @ layer("series_up") + layer("series_up.bias")
-    hidden = hidden + state.series.mean(-2)[:, None] @ layer("series_context")
+    hidden = hidden + _mean(state.series) @ layer("series_context")
     series = state.series + backend.relu(hidden) @ layer("series_down")
-    context = (series.mean(-2) @ layer("context") + layer("context.bias"))[..., None]
-    update = partial(_update_pairs, backend, layer, context)
+    update = partial(_update_pairs, backend, layer, _context(layer, series))
     odd, even = backend.in_pieces(update, (state.odd, state.even, news.odd, news.even), 2, _PAIRS_AT_ONCE)
     return State(odd, even, series)
 
@@ -159,7 +190,7 @@ def _messages(backend: Backend, layer: Layers, state: State, heads: int) -> Stat
         (state.series @ layer("series_maps")).mT,
     )
     by_head = tuple(each.reshape(len(each), heads, -1, each.shape[-1]) for each in sent)
-    heard = backend.in_pieces(partial(_attend, backend), by_head, 1, 1)
+    heard = backend.in_pieces(partial(_attend, backend), by_head, 1, max(_MAPS_AT_ONCE // state.odd.shape[-1], 1))
     odd, even, series = (each.reshape(len(each), -1, each.shape[-1]) for each in heard)
     return State(odd, even, series.mT)
 
@@ -174,7 +205,7 @@ def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Pai
     maps = backend.unfold(backend.mix((layer("head"), state.odd)), n_features)
     maps = backend.with_diagonal(maps, (state.series @ layer("series_head")).mT)
     hidden = seen.modes @ layer("modes_up") + layer("modes_up.bias")
-    hidden = backend.relu(hidden + state.series.mean(-2)[:, None] @ layer("modes_context"))
+    hidden = backend.relu(hidden + _mean(state.series) @ layer("modes_context"))
     hidden = backend.relu(hidden @ layer("modes_mix"))
     factors = (hidden @ layer("gains")).mT.reshape(len(maps), _N_MAPS + 1, 2 * _GAIN_RANK, n_features)
     left, right = backend.split(factors, [_GAIN_RANK] * 2, 2)
@@ -187,7 +218,7 @@ def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Pai
     limit = _LARGEST_STEP * n_samples[..., None] ** -0.5
     half = 0.5 * limit * xp.tanh((step + step.mT) / limit)
     # 1 + x + x² / 2 stands in for exp(x). It is at least a half, so the result is definite however large Δ is.
-    growth = half + 0.5 * (half @ half)
+    growth = half + 0.5 * (half @ half.mT)
     growth = backend.with_diagonal(growth, backend.diagonal(growth) + 1)
 
     # Turning the eigenvectors must not change the variance along the present ones, which is already estimated well.
@@ -211,14 +242,13 @@ def forward(
         return lambda key: weights[f"{name}.{key}"]
 
     estimate, n_samples = problem.start, backend.from_numpy(problem.n_samples)
-    (n_problems, n_pairs), n_features = problem.noise.shape, estimate.shape[-1]
-    shapes = (architecture.odd, n_pairs), (architecture.even, n_pairs), (n_features, architecture.series)
-    like = {"dtype": n_samples.dtype, "device": n_samples.device}
-    state = State(*(backend.xp.zeros((n_problems, *shape), **like) for shape in shapes))
+    state: State | None = None
     for stage, n_blocks in enumerate(architecture.stages):
         seen = features.PairFeatures(*map(backend.from_numpy, features.describe(problem, estimate)))
-        state = _update(backend, layers(f"{stage}"), state, State(seen.odd, seen.even, seen.series))
-        seen = seen._replace(odd=np.empty(0), even=np.empty(0))  # frees their memory
+        news, layer = State(seen.odd, seen.even, seen.series), layers(f"{stage}")
+        state = _begin(backend, layer, news) if state is None else _update(backend, layer, state, news)
+        seen = seen._replace(odd=np.empty(0), even=np.empty(0))
+        del news  # which frees the features' memory
         for index in range(n_blocks):
             layer = layers(f"{stage}.{index}")
             state = _update(backend, layer, state, _messages(backend, layer, state, architecture.heads))
