@@ -87,15 +87,17 @@ def mostly_zero(rng: Generator, history: Array, modes: Array) -> Array:
     skews = rng.uniform(0.05, rng.uniform(0.2, 1.3), n_features)
     bent = np.expm1((history / history.std(axis=0) - floors).clip(0, 7) * skews)
     bent *= rng.lognormal(0, rng.uniform(0, 0.5), (n_rows, rng.choice([1, n_features])))
-    return np.where(rng.random(n_features) < rng.uniform(0.2, 1.5), bent, history)
+    chosen = rng.random(n_features) < rng.uniform(0.2, 1.5)
+    return np.where(chosen & bent.any(axis=0), bent, history)
 
 
 def mixed_kinds(rng: Generator, history: Array, modes: Array) -> Array:
     """Each series is of a kind of its own, as in a survey: a measurement, an amount, a flag, a grade or a share."""
-    history = (history / history.std(axis=0)).clip(-6, 6)
+    standard = ((history - history.mean(axis=0)) / history.std(axis=0)).clip(-6, 6)
+    history = standard.copy()
     kinds = rng.choice(5, history.shape[1], p=rng.dirichlet([2, 2, 1.5, 1, 1]))
     for series, kind in enumerate(kinds):
-        scores = history[:, series]
+        scores = standard[:, series]
         match kind:
             case 1:
                 history[:, series] = np.exp(rng.uniform(0.2, 1.2) * scores)
@@ -105,7 +107,7 @@ def mixed_kinds(rng: Generator, history: Array, modes: Array) -> Array:
                 history[:, series] = np.round(rng.uniform(0.7, 2) * scores).clip(-rng.integers(3), rng.integers(1, 6))
             case 4:
                 history[:, series] = np.tanh(0.8 * scores + rng.normal(0, 0.5))
-    return history
+    return np.where(np.ptp(history, axis=0) > 0, history, standard)
 
 
 def groups(rng: Generator, history: Array, modes: Array) -> Array:
