@@ -60,12 +60,14 @@ class Hedge:
         large: from this many on, it gets none.
         null_space: no eigenvalue is under this share of the variance that left-out rows have in the null space.
             It is below one because a single outlier can raise that variance.
+        keeps_dominant_mode: whether a mode that explains nearly all of heavy-tailed rows keeps the sample's share.
     """
 
     share: float = 0.3
     small: int = 12
     large: int = 20
     null_space: float = 0.85
+    keeps_dominant_mode: bool = True
 
 
 @dataclass(frozen=True)

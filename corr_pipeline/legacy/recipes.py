@@ -17,7 +17,7 @@ _THIRD: dict[str, Any] = {
         "held_step": 0.01,
     },
     "tails": {"tested": True, "leading_modes": 3, "length_errors": 3.5, "kurtosis_errors": 4.0},
-    "hedge": {"share": 0.3, "small": 12, "large": 20, "null_space": 0.85},
+    "hedge": {"share": 0.3, "small": 12, "large": 20, "null_space": 0.85, "keeps_dominant_mode": False},
     "pairs": {
         "sets_relations_aside": True,
         "plausible_margin": 3.0,

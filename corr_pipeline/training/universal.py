@@ -4,7 +4,6 @@ import numpy as np
 import torch
 
 from corr_pipeline.cleaning.decomposition import Decomposition
-from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.estimators.baselines import qis
 from corr_pipeline.estimators.universal import refinement, refinement_inputs
 from corr_pipeline.estimators.universal.features import Inputs, describe
@@ -37,7 +36,6 @@ _EASIEST = 2e-4  # a floor under the losses, or pure noise, which can be cleaned
 _LARGEST = 260
 _DRAWS = 4  # of each population; with one, the network learns its samples by heart
 _SMALL_ODDS, _ODDS = {**PROCESS_ODDS, "gaussian": 30}, {**PROCESS_ODDS, "gaussian": 3, "student": 6}
-_ENTRY_WEIGHT = 1.0
 _FLOOR = 0.02  # under each loss, in noise units, so that a lucky baseline does not give its sample all the weight
 
 
@@ -48,15 +46,6 @@ def _example(inputs: Inputs | refinement.Inputs, **targets: np.ndarray) -> Examp
 
 def encode(row: Row) -> list[Example]:
     return [_example(describe(as_sample(row)), spectrum=row["spectrum"], oracle=row["oracle"])]
-
-
-def _entry_noise(sample: Sample, truth: Array) -> float:
-    """The squared error of the sample matrix's entries: the mean of what it is and what Gaussian rows would give."""
-    assert sample.vectors is not None
-    values = sample.eigenvalues[-sample.vectors.shape[1] :]
-    actual = np.sum(np.square((sample.vectors * values) @ sample.vectors.T - truth))
-    expected = np.sum(np.square(1 - truth**2)) / sample.effective_n_samples
-    return float(actual + expected) / 2
 
 
 def encode_population(experiment: Experiment, weights: Weights, row: Row) -> list[Example]:
@@ -71,14 +60,8 @@ def encode_population(experiment: Experiment, weights: Weights, row: Row) -> lis
         if refinement.is_needed(sample) and sample.vectors is not None and not sample.filling:
             inputs, q = refinement_inputs(sample, weights), n_features / sample.effective_n_samples
             oracle = Decomposition(sample.eigenvalues, sample.vectors).variances(truth)
-            targets = {
-                "spectrum": np.linalg.eigvalsh(truth),
-                "oracle": oracle,
-                "qis": qis.estimate(sample).eigenvalues,
-                "noise": np.sqrt([q / (1 + q)]),
-                "entry_noise": np.array([_entry_noise(sample, truth)]),
-            }
-            examples.append(_example(inputs, **targets))
+            scales = {"qis": qis.estimate(sample).eigenvalues, "noise": np.sqrt([q / (1 + q)])}
+            examples.append(_example(inputs, spectrum=np.linalg.eigvalsh(truth), oracle=oracle, **scales))
     return examples
 
 
@@ -119,14 +102,6 @@ def _matrix_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
     return errors.mean(-1) / batch["noise"][:, 0] ** 2 + _FLOOR
 
 
-def _entry_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
-    """What the eigenvalues add to the squared error of the entries, over the sample's own.
-
-    Where one mode dominates, a change that is small beside its eigenvalue is large beside the entries' errors.
-    """
-    return torch.sum((logs.exp() - batch["oracle"]) ** 2, -1) / batch["entry_noise"][:, 0]
-
-
 def _refinement_losses(architecture: Architecture, weights: Tensors, batch: Tensors) -> torch.Tensor:
     """Each error relative to that of the start or of QIS, whichever did better, plus the band's pinball loss."""
     inputs = refinement.Inputs(*(batch[name] for name in refinement.Inputs._fields))
@@ -134,7 +109,6 @@ def _refinement_losses(architecture: Architecture, weights: Tensors, batch: Tens
     spectrum_start, start = batch["start"].unbind(-1)
     to_beat = torch.minimum(_matrix_error(start, batch), _matrix_error(batch["qis"].log(), batch))
     losses = relative_loss(_matrix_error(outputs.eigenvalues, batch) / (to_beat + 2 * _FLOOR))
-    losses = losses + _ENTRY_WEIGHT * relative_loss(1 + _entry_error(outputs.eigenvalues, batch))
     to_beat = _error(spectrum_start, batch) + _FLOOR + 2 * _FLOOR
     losses = losses + 0.6 * relative_loss((_error(outputs.spectrum, batch) + _FLOOR) / to_beat)
     miss = batch["spectrum"].log() - outputs.spectrum.detach()

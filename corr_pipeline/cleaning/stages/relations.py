@@ -37,29 +37,34 @@ def count_relations(eigenvalues: Array) -> int:
 
 
 class SetAside(NamedTuple):
-    """A ``problem`` with noise along N x k ``relations``, which raised the series' deviations by ``scale``."""
+    """A ``problem`` with N x N ``noise`` in place of N x k ``relations``, along which it had these ``variances``."""
 
     problem: Problem
     relations: Array
     variances: Array
-    scale: Array
+    noise: Array
 
     def restored(self, answer: Array) -> Array:
         """Put the relations back into an answer to the problem."""
-        return _restored(answer * np.outer(self.scale, self.scale), self.relations, self.variances)
+        scale = np.sqrt(1 + np.diag(self.noise))
+        return _restored(answer * np.outer(scale, scale), self.relations, self.variances)
+
+
+def hidden(matrix: Array, relations: Array, noise: Array) -> Array:
+    """Return the correlation matrix with the noise in place of whatever it has along the relations."""
+    across = np.eye(len(matrix)) - relations @ relations.T
+    return unit_diagonal(across @ matrix @ across + noise)
 
 
 def set_aside(problem: Problem, eigenvalues: Array, count: int) -> SetAside:
     """Hide the relations of the first ``count`` cleaned ``eigenvalues`` from the pair network."""
     relations = np.linalg.eigh(problem.sample)[1][:, :count]
-    along = relations @ relations.T
-    across = np.eye(len(along)) - along
-    noise = min(eigenvalues[count] / 20, _NOISE) * along
+    noise = min(eigenvalues[count] / 20, _NOISE) * (relations @ relations.T)
     sample = unit_diagonal(problem.sample + noise)
     robust = sample if problem.robust is problem.sample else unit_diagonal(problem.robust + noise)
-    start = unit_diagonal(across @ problem.start @ across + noise)
+    start = hidden(problem.start, relations, noise)
     noisy = problem._replace(sample=sample, start=start, robust=robust)
-    return SetAside(noisy, relations, eigenvalues[:count], np.sqrt(1 + np.diag(noise)))
+    return SetAside(noisy, relations, eigenvalues[:count], noise)
 
 
 def _restored(matrix: Array, relations: Array, variances: Array) -> Array:

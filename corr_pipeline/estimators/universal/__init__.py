@@ -77,6 +77,20 @@ def _hedged(sample: Sample, found: Estimate, hedge: Hedge) -> Estimate:
     return replace(found, eigenvalues=(1 - share) * found.eigenvalues + share * qis.estimate(sample).eigenvalues)
 
 
+def _with_dominant_mode_kept(sample: Sample, eigenvalues: Array) -> Array:
+    """Draw the variance outside the top mode to the sample's, as far as that mode dominates.
+
+    Where one mode explains nearly everything, every correlation is one less a share of that small remainder. The
+    sample measures it nearly without bias, and a change that is slight beside the top eigenvalue would double it.
+    """
+    n_features = sample.n_features
+    largest = sample.eigenvalues[-1]
+    dominance = ((largest - 1) / (n_features - 1)) ** 4  # about the mean correlation, to the fourth power
+    measured = max(n_features - largest, 1e-12) * (1 + 2 / sample.effective_n_samples)  # the top mode overfits
+    others = eigenvalues[:-1] * (measured / eigenvalues[:-1].sum()) ** dominance
+    return np.append(others, n_features - others.sum())
+
+
 def estimate(sample: Sample, weights: Weights) -> Estimate:
     if sample.n_features == 1:
         return Estimate(*np.ones((4, 1)))
@@ -87,6 +101,8 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
     if refinement.is_needed(sample):
         outputs = refinement.forward(NUMPY, *load_network(weights, "refinement"), refinement_inputs(sample, weights))
         found = _hedged(sample, Estimate.from_logs(*outputs), hedge)
+        if hedge.keeps_dominant_mode and not sample.gaussian:
+            found = replace(found, eigenvalues=_with_dominant_mode_kept(sample, found.eigenvalues))
         least = max(least, _resolution(sample, found.eigenvalues))
     else:
         found = _hedged(sample, _from_eigenvalues(sample, weights)[1], hedge)

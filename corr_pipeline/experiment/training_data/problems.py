@@ -14,6 +14,7 @@ from corr_pipeline.cleaning.observe.sample import subset
 from corr_pipeline.cleaning.patches.samples import draw_patches
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.cleaning.stages.pairs import pair_problem
+from corr_pipeline.cleaning.stages.relations import count_relations, hidden, set_aside
 from corr_pipeline.estimators import estimator
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.pairs.problem import Problem
@@ -55,9 +56,16 @@ def encode(row: Row) -> list[Example]:
 
 
 def labelled_problem(labelled: Labelled, universal: Weights) -> LabelledProblem:
-    """Clean the sample's eigenvalues with the universal model, which gives the pair network its start."""
+    """Clean the sample's eigenvalues with the universal model, which gives the pair network its start.
+
+    Exact relations are hidden from the problem, as they are in use, and so from its truth as well.
+    """
     start = first_estimate(labelled.sample, estimator("dae", universal))
-    return LabelledProblem(pair_problem(labelled.sample, start), labelled.truth)
+    problem = pair_problem(labelled.sample, start)
+    if n_relations := count_relations(start.estimate.eigenvalues):
+        aside = set_aside(problem, start.estimate.eigenvalues, n_relations)
+        return LabelledProblem(aside.problem, hidden(labelled.truth, aside.relations, aside.noise))
+    return LabelledProblem(problem, labelled.truth)
 
 
 def _draw_sample(rng: Generator, population: Array, family: str, can_forecast: bool) -> Labelled:

@@ -29,6 +29,8 @@ from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_r
 from corr_pipeline.simulation.sampling import gaussian_root
 
 _MOST_CELLS, _MOST_ROWS_WITH_GAPS = 200_000, 600
+# The truth is the stationary population, of which rows with memory are worth as much as they are for later rows.
+_IN_TIME = Choices(row_order="time")
 
 
 class Labelled(NamedTuple):
@@ -51,8 +53,8 @@ def draw_n_samples(rng: Generator, n_features: int) -> int:
 def observed(values: Array, forecast: bool = False) -> Sample:
     """Return the sample that ``clean`` makes of T x N values, or that a forecast makes of daily returns."""
     if forecast:
-        return observe_returns(values[-history(values.shape[1]) :], Recipe(), Choices(), Notes()).sample
-    return observe(values, Recipe(), Choices(), Notes()).sample
+        return observe_returns(values[-history(values.shape[1]) :], Recipe(), _IN_TIME, Notes()).sample
+    return observe(values, Recipe(), _IN_TIME, Notes()).sample
 
 
 def _as_a_matrix(rng: Generator, values: Array, truth: Array, process: str) -> Labelled:
@@ -60,7 +62,7 @@ def _as_a_matrix(rng: Generator, values: Array, truth: Array, process: str) -> L
     n_samples, dependence = len(values), INDEPENDENT
     odds = {"spearman": 1, "kendall": float(n_samples <= 120), "pairwise": 1.5 * (n_samples >= 30)}
     if process in WITH_MEMORY:
-        dependence = Dependence(find_dependence(values, Recipe(), Choices(), Notes()).inflation)
+        dependence = Dependence(find_dependence(values, Recipe(), _IN_TIME, Notes()).inflation)
         matrix = np.atleast_2d(np.corrcoef(values.T))
     elif (kind := pick(rng, odds)) == "pairwise":
         matrix, n_samples = incomplete.pairwise(incomplete.with_gaps(rng, values))
@@ -85,7 +87,7 @@ def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = 
         with suppress(CorrPipelineError):  # a few rows can give a matrix that cleaning refuses
             return _as_a_matrix(rng, values, truth, process)
     if process in WITH_MEMORY and form < 0.24:
-        inflation = find_dependence(values, Recipe(), Choices(), Notes()).inflation
+        inflation = find_dependence(values, Recipe(), _IN_TIME, Notes()).inflation
         return Labelled(_with_a_bare_count(values, inflation), truth)
     if process not in WITH_MEMORY and 0.93 < form <= 0.95 and n_samples <= _MOST_ROWS_WITH_GAPS:
         n_copies = int(rng.integers(2, 6))

@@ -58,7 +58,7 @@ def _with_an_index(rng: Generator, population: Array) -> Array:
     signs = np.sign(population[1, 1:] + 1e-12) * (members | (np.arange(n_features - 1) == 0))
     mixing[0] = np.r_[0, signs * rng.lognormal(0, rng.uniform(0, 1), n_features - 1)]
     covariance = mixing @ population @ mixing.T
-    covariance[0, 0] *= 1 + log_uniform(rng, 1e-5, 5e-2)
+    covariance[0, 0] *= 1 + log_uniform(rng, 1e-7, 5e-2)
     return unit_diagonal(covariance)
 
 
@@ -68,6 +68,12 @@ def _nearly_singular(rng: Generator, population: Array) -> Array:
     values = np.maximum(values - values[0] * rng.random(), 0) ** rng.uniform(1, 3)
     steep = unit_diagonal((vectors * (values + 1e-12)) @ vectors.T)
     return unit_diagonal(steep + log_uniform(rng, 2e-9, 1e-4) * np.eye(len(values)))
+
+
+def _dominated(rng: Generator, population: Array) -> Array:
+    """Let one factor explain nearly all of every series, as brightness does in a spectrum."""
+    own = np.minimum(log_uniform(rng, 0.003, 0.3) * rng.lognormal(0, rng.uniform(0, 0.8), len(population)), 0.9)
+    return np.sqrt(np.outer(1 - own, 1 - own)) + population * np.sqrt(np.outer(own, own))
 
 
 def _mixed(rng: Generator, population: Array) -> Array:
@@ -85,6 +91,8 @@ def now_and_then_steep(rng: Generator, population: Array, family: str, odds: Odd
         return _nearly_singular(rng, population), _LINEAR_ODDS
     if rng.random() < np.clip(len(population) / 1200, 0.015, 0.15):  # the tail is longer with many series
         return _mixed(rng, population), _LINEAR_ODDS
-    if rng.random() < (0.1 if family == "stocks" else 0.015):
+    if rng.random() < (0.1 if family == "stocks" else 0.025):
         return _with_an_index(rng, population), _LINEAR_ODDS
+    if rng.random() < 0.025:
+        return _dominated(rng, population), _LINEAR_ODDS
     return population, odds
