@@ -20,6 +20,8 @@ class Memory:
         bandwidths: over which the power is smoothed, as shares of the frequency, since slow series have their sharpest
             peaks near zero.
         evidence: the log-likelihood by which a spectrum must beat the flat one.
+        largest_miss: the most that one frequency's power over its prediction counts against a bandwidth. A filter's
+            sheer edge would otherwise outweigh all the evidence.
         least_inflation: a smaller ratio of rows to independent rows changes no estimate. Daily returns come close.
         fewest_rows: in which memory is sought.
         held_step: a row repeats the last one if its squared step is under this share of the mean.
@@ -28,6 +30,7 @@ class Memory:
     method: Literal["cosine", "lags", "off"] = "cosine"
     bandwidths: tuple[float, ...] = (0.03, 0.1, 0.3, 1.0)
     evidence: float = 6.0
+    largest_miss: float = 30.0
     least_inflation: float = 1.1
     fewest_rows: int = 12
     held_step: float = 0.01

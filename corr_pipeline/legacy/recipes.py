@@ -12,6 +12,7 @@ _THIRD: dict[str, Any] = {
         "method": "cosine",
         "bandwidths": [0.03, 0.1, 0.3, 1.0],
         "evidence": 6.0,
+        "largest_miss": 30.0,
         "least_inflation": 1.1,
         "fewest_rows": 12,
         "held_step": 0.01,

@@ -13,8 +13,6 @@ import numpy as np
 from corr_pipeline.estimators.base import INDEPENDENT, Array, Dependence, cosine_rows
 from corr_pipeline.recipe import Memory
 
-_LARGEST_MISS = 30.0  # a power over its prediction; a filter's sheer edge would otherwise outweigh all the evidence
-
 
 def _smoothed(power: Array, bandwidths: tuple[float, ...]) -> tuple[Array, Array]:
     """Return the mean power around each frequency, with and without that frequency itself: a row per bandwidth."""
@@ -38,7 +36,7 @@ def find_memory(rows: Array, memory: Memory) -> Dependence:
     sizes = np.einsum("ij,ij->i", waves, waves)
     power = sizes / sizes.mean() + 1e-6
     means, others = _smoothed(power, memory.bandwidths)
-    gains = np.sum(power - np.log(others) - np.minimum(power / others, _LARGEST_MISS), axis=1)
+    gains = np.sum(power - np.log(others) - np.minimum(power / others, memory.largest_miss), axis=1)
     smooth = means[gains.argmax()]
     inflation = min(float(power @ smooth / smooth.sum()), len(rows) / 3)
     if inflation < memory.least_inflation:
