@@ -10,8 +10,9 @@ shift their scales. An index beside its members has no such sign, and keeps its 
 
 import numpy as np
 
-from corr_pipeline.cleaning.forms import Matrix, unit_columns
+from corr_pipeline.cleaning.forms import Dense, Matrix, unit_columns
 from corr_pipeline.cleaning.stages.base import Config, Fit
+from corr_pipeline.cleaning.stages.cliff import softened
 from corr_pipeline.estimators.base import Array, Sample
 
 _FEWEST_ROWS = 12
@@ -65,4 +66,9 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
         few = exact[_are_among_few(matrix, exact, len(own))]
         own[few] = np.maximum(own[few], largest / 16)
     own = np.maximum(own - _ENOUGH / precisions, 0)
-    return fit.after(matrix.with_own(own), "trust") if own.any() else fit
+    if own.any():
+        matrix = matrix.with_own(own)
+    may_have_cliff = "pairs" in fit.steps and np.median(precisions) > 1 / _EXACT
+    if may_have_cliff and (soft := softened(matrix.dense(), len(rows))) is not None:
+        matrix = Dense(soft)
+    return fit if matrix is fit.matrix else fit.after(matrix, "trust")
