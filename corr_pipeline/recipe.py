@@ -74,26 +74,40 @@ class Hedge:
 
 
 @dataclass(frozen=True)
-class PairGuards:
-    """How far the pair network is believed.
+class Pairs:
+    """How the pair network is run.
 
     Attributes:
+        settled: a pass that moves the estimate by less than this is the last, and from twice this on the next one
+            counts in full. ``estimators.pairs`` has the measure. Zero runs every pass.
         sets_relations_aside: whether exact relations between series are kept out of the network's way.
-        plausible_margin: how many times its variance along some direction the sample may have, beyond what noise
-            explains, before a pass is discarded. Passes that helped stayed under 2 in simulations.
-        top_mode_drift: how far the network may move the top mode's variance, in standard errors.
-        familiar_rows: the most rows that training shows the network. Beyond both this and the next, its correction
-            fades, since it would smooth away weak links that the sample has measured well.
-        familiar_rows_per_series: the same for each series.
-        largest_correction: the share of the network's correction that is taken at most.
+        largest_correction: the share of the network's correction that is taken.
+        seam: over how many series the whole table's matrix gives way to that of its patches, once it is wide.
+        legacy_guards: whether the network needs those of ``legacy.pair_guards``, as in formats 2 and 3.
     """
 
+    settled: float = 0.03
     sets_relations_aside: bool = True
-    plausible_margin: float = 3.0
-    top_mode_drift: float = 1.5
-    familiar_rows: float = 8000
-    familiar_rows_per_series: float = 30
     largest_correction: float = 1.0
+    seam: int = 100
+    legacy_guards: bool = False
+
+
+@dataclass(frozen=True)
+class Relations:
+    """How relations that the rows show clearly, such as an index beside its members, are kept.
+
+    Attributes:
+        clear_gap: how many times smaller than the next eigenvalue that of a relation must be.
+        overfit_power: a relation's variance is the sample's over this power of 1 − N / T. One suits a relation that
+            is named in advance, and two a hedge that is fitted to the rows.
+        fade_power: the estimate keeps this power of the excess variance that noise allows, over the excess that it
+            has. At one, the whole allowed excess would stay in.
+    """
+
+    clear_gap: float = 8.0
+    overfit_power: float = 1.0
+    fade_power: float = 2.0
 
 
 @dataclass(frozen=True)
@@ -141,7 +155,8 @@ class Recipe:
     memory: Memory = Memory()
     tails: Tails = Tails()
     hedge: Hedge = Hedge()
-    pairs: PairGuards = PairGuards()
+    pairs: Pairs = Pairs()
+    relations: Relations = Relations()
     trust: Trust = Trust()
     preparation: Preparation = Preparation()
 

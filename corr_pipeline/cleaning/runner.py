@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from corr_pipeline.cleaning.factored import Factored
-from corr_pipeline.cleaning.forms import Matrix
+from corr_pipeline.cleaning.forms import Dense, Matrix
 from corr_pipeline.cleaning.stages import pairs, prior, relations, trust
 from corr_pipeline.cleaning.stages.base import Config, Fit, Stage
 from corr_pipeline.estimators.base import Sample
@@ -31,7 +31,18 @@ def run_stages(sample: Sample, first: Fit[Factored], config: Config) -> Fit[Matr
     on_the_whole = [name for name in stages if name in _ON_THE_WHOLE]
     # A worker may be on another machine, so it is sent nothing of the whole table.
     joined = in_patches(partial(_run, on_patches), sample, first, replace(config, prior=None))
+    into_seam = sample.n_features - MAX_WHOLE_SERIES
+    if into_seam < config.recipe.pairs.seam:
+        whole = _run(on_patches, sample, first, config)
+        joined = _blended(whole, joined, into_seam / config.recipe.pairs.seam)
     return _run(on_the_whole, sample, joined, config)
+
+
+def _blended(whole: Fit[Matrix], joined: Fit[Matrix], share: float) -> Fit[Matrix]:
+    """Give the patches a share that grows with the table, so that one more series never changes the result much."""
+    matrix = whole.matrix.dense()
+    matrix += share * (joined.matrix.dense() - matrix)
+    return whole.after(Dense(matrix), *(step for step in joined.steps if step not in whole.steps))
 
 
 def _run(stages: Iterable[str], sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:

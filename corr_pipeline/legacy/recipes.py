@@ -20,13 +20,13 @@ _THIRD: dict[str, Any] = {
     "tails": {"tested": True, "leading_modes": 3, "length_errors": 3.5, "kurtosis_errors": 4.0},
     "hedge": {"share": 0.3, "small": 12, "large": 20, "null_space": 0.85, "keeps_dominant_mode": False},
     "pairs": {
+        "settled": 0.0,
         "sets_relations_aside": True,
-        "plausible_margin": 3.0,
-        "top_mode_drift": 1.5,
-        "familiar_rows": 8000,
-        "familiar_rows_per_series": 30,
         "largest_correction": 1.0,
+        "seam": 0,
+        "legacy_guards": True,
     },
+    "relations": {"clear_gap": 20.0, "overfit_power": 2.0, "fade_power": 1.0},
     "trust": {"unseen_variance": 4.0},
     "preparation": {
         "half_life": 100.0,

@@ -20,7 +20,7 @@ _GAINS |= {"down": 0.6, "even_news": 0.6, "series_down": 0.4, "odd_state": 0.7, 
 _FROM_THE_LEFT = ("odd", "even", "sizes", "down", "head")
 _RATE, _TUNING_RATE = 3e-3, 5e-5
 _SQUARED_WEIGHT = 0.7  # of the squared error, against the divergence
-_EARLY_WEIGHT = 0.25  # of the loss after each earlier stage
+_EARLY_WEIGHT = 0.6  # of the loss after each earlier pass, at which cleaning often stops
 
 
 def errors(estimate: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
@@ -55,7 +55,7 @@ def error_ratios(architecture: Architecture, weights: Tensors, problems: Problem
     floors = share * torch.stack([n_features / (n_features + n_samples) / 2, 2 * noise / n_samples], -1)
     before = errors(TORCH.from_numpy(problem.start), truth) + floors
     stages = forward(TORCH, architecture, weights, problem)
-    return torch.stack([(errors(each, truth) + floors) / before for each in stages])
+    return torch.stack([(errors(each.estimate, truth) + floors) / before for each in stages])
 
 
 def batch_loss(architecture: Architecture, weights: Tensors, problems: Problems) -> torch.Tensor:

@@ -41,7 +41,7 @@ def _held_out_change(architecture: Architecture, weights: Tensors, batch: Proble
     """
     problem, held_out = pairs.stacked(batch)
     start, stages = TORCH.from_numpy(problem.start), forward(TORCH, architecture, weights, problem)
-    after = torch.stack([pairs.errors(share * each + (1 - share) * start, held_out) for each in stages])
+    after = torch.stack([pairs.errors(share * each.estimate + (1 - share) * start, held_out) for each in stages])
     return (after - pairs.errors(start, held_out))[..., 0] / 2
 
 

@@ -17,6 +17,8 @@ from corr_pipeline.cleaning.observe.sample import sample_of_rows
 from corr_pipeline.cleaning.patches import layout
 from corr_pipeline.cleaning.patches.chain import Chain, Link
 from corr_pipeline.cleaning.patches.samples import draw_patches
+from corr_pipeline.estimators.weights import shipped_weights
+from corr_pipeline.recipe import Recipe
 from corr_pipeline.simulation.families import rotated
 from corr_pipeline.simulation.sampling import gaussian
 from corr_pipeline_tests.synthetic import assert_valid, pairs, stein_loss
@@ -26,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::corr_p
 
 @pytest.fixture
 def small_patches(monkeypatch):
-    monkeypatch.setattr(runner, "MAX_WHOLE_SERIES", 100)
+    monkeypatch.setattr(runner, "MAX_WHOLE_SERIES", 50)  # the seam ends 100 series later
     monkeypatch.setattr(layout, "BLOCK", 40)
     monkeypatch.setattr(layout, "NEIGHBOURS", 12)
 
@@ -98,6 +100,20 @@ def test_the_order_and_signs_of_the_series_do_not_matter(small_patches, discrete
     order, signs = rng.permutation(150), rng.choice([-1, 1], 150)
     expected = cp.clean(data).correlation[np.ix_(order, order)] * np.outer(signs, signs)
     np.testing.assert_allclose(cp.clean(data[:, order] * signs).correlation, expected, atol=1e-4)
+
+
+def test_the_first_series_beyond_the_limit_changes_the_result_little(small_patches, monkeypatch):
+    data = modules()[0]
+    model = shipped_weights().with_recipe(Recipe())
+
+    def cleaned(limit):
+        monkeypatch.setattr(runner, "MAX_WHOLE_SERIES", limit)
+        return cp.clean(data, model=model).correlation
+
+    whole, just_beyond, nearly_patches, patches = map(cleaned, (150, 149, 51, 50))
+    jump = np.abs(patches - whole).max()
+    assert 0 < np.abs(just_beyond - whole).max() < jump / 50
+    assert 0 < np.abs(nearly_patches - patches).max() < jump / 50
 
 
 def test_without_local_structure_it_does_no_harm_however_many_rows():

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -36,7 +38,7 @@ def test_numpy_in_pieces_and_torch_in_batches_agree(monkeypatch):
     problems = [problem(process) for process in ("gaussian", "wild_days", "persistent")]
     architecture, weights = pairs.load_network(shipped_weights())
     tensors = {name: torch.tensor(value) for name, value in weights.items()}
-    *_, together = network.forward(TORCH, architecture, tensors, stack(problems))
+    *_, (together, _) = network.forward(TORCH, architecture, tensors, stack(problems))
     for each, theirs in zip(problems, together, strict=True):
         np.testing.assert_allclose(theirs, list(pairs.estimates(each, shipped_weights()))[-1], atol=1e-4)
 
@@ -58,11 +60,31 @@ def test_whatever_the_weights_the_result_is_definite_and_tends_to_its_start(size
         assert 0 < np.abs(result - sample).max() < 50 / np.sqrt(n_samples)
 
 
-def test_a_pass_that_the_sample_contradicts_is_discarded_and_named(monkeypatch):
+def test_the_next_pass_fades_in_as_the_last_one_moves_the_estimate_further():
+    given = problem("gaussian")
+    first, second, *_ = pairs.estimates(given, shipped_weights())
+    shares = []
+    for settled in np.geomspace(10, 1e-5, 100):
+        _, *later = pairs.estimates(given, shipped_weights(), settled)
+        shares.append(np.linalg.norm(later[0] - first) / np.linalg.norm(second - first) if later else 0)
+    assert shares[0] == 0 and shares[-1] == pytest.approx(1)
+    assert np.diff(shares).min() >= 0 and np.diff(shares).max() < 0.3
+
+
+def test_a_passes_movement_is_about_its_divergence_from_the_start():
+    truth = 0.7 ** np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+    drawn = draw_sample(np.random.default_rng(0), truth, 120, {"student": 1})
+    given = labelled_problem(drawn, shipped_weights()).problem
+    (estimate,), (movement,) = next(network.forward(NUMPY, *pairs.load_network(shipped_weights()), stack([given])))
+    ratios = np.linalg.eigvals(np.linalg.solve(given.start, estimate)).real
+    assert movement == pytest.approx(np.mean(ratios - np.log(ratios) - 1) / 2, rel=0.3)
+
+
+def test_a_pass_of_old_weights_that_the_sample_contradicts_is_discarded_and_named(monkeypatch):
     data, population = market(80, 25)
     twins = 0.999 + 0.001 * np.eye(25)
     monkeypatch.setattr(pairs, "estimates", lambda problem, *_: iter([problem.start, twins]))
-    cleaned = cp.clean(data)
+    cleaned = cp.clean(data, model=Path(__file__).parents[1] / "released/third.safetensors")
     assert stein_loss(cleaned.correlation, population) < stein_loss(cleaned.sample_correlation, population)
     assert "plausibility" in cleaned.stages and "pass 2" in str(cleaned.notes)
 
@@ -80,7 +102,7 @@ def test_stored_weights_keep_their_meaning():
     sample = np.corrcoef(rows.T)
     seen = Sample(np.linalg.eigvalsh(sample), 40, rows - rows.mean(axis=0), gaussian=False)
     given = stack([make_problem(seen, sample, 0.9 * sample + 0.1 * np.eye(5))])
-    *_, (result,) = network.forward(NUMPY, *pairs.load_network(arbitrary_weights(0.5)), given)
+    *_, ((result,), _) = network.forward(NUMPY, *pairs.load_network(arbitrary_weights(0.5)), given)
     np.testing.assert_allclose(result[0, 1:], [0.2652, 0.5232, 0.2333, 0.6780], atol=1e-4)
 
 

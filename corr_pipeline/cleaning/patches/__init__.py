@@ -5,9 +5,8 @@ matrix of their answers.
 """
 
 import sys
+from functools import partial
 
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from corr_pipeline.cleaning.factored import Factored
@@ -18,16 +17,16 @@ from corr_pipeline.cleaning.patches.samples import PatchSample, patch_samples
 from corr_pipeline.cleaning.stages.base import Config, Fit, Stage
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.estimators.base import Sample
+from corr_pipeline.parallel import map_in_order, one_blas_thread
 
 
 def in_patches(stage: Stage, sample: Sample, first: Fit[Factored], config: Config) -> Fit[Matrix]:
     """Run a stage, or several joined into one, on each patch of a wide sample, and join their matrices."""
     patches = choose_patches(sample)
-    samples = patch_samples(sample, patches)
-    tasks = (delayed(_clean)(stage, patch, seen, config) for patch, seen in zip(patches, samples, strict=True))
+    tasks = zip(patches, patch_samples(sample, patches), strict=True)
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    with threadpool_limits(1, "blas"):  # a patch is too small to gain from more, and the rounding would depend on them
-        done = Parallel(config.n_jobs, prefer="threads", return_as="generator")(tasks)
+    with one_blas_thread():  # a patch is too small to gain from more, and the rounding would depend on them
+        done = map_in_order(partial(_clean, stage, config), tasks, config.n_jobs, prefer="threads")
         done = tqdm(done, "Cleaning patches", len(patches), leave=False, disable=not on_terminal)
         pieces, steps, notes = zip(*done, strict=True)
     distinct_steps = dict.fromkeys(["pairs", "patches", *(step for each in steps for step in each)])
@@ -36,9 +35,10 @@ def in_patches(stage: Stage, sample: Sample, first: Fit[Factored], config: Confi
 
 
 def _clean(
-    stage: Stage, patch: Patch, seen: PatchSample, config: Config
+    stage: Stage, config: Config, task: tuple[Patch, PatchSample]
 ) -> tuple[Piece, tuple[str, ...], tuple[str, ...]]:
     """Return a patch's piece, and the steps and notes that followed its first estimate."""
+    patch, seen = task
     first = first_estimate(seen.sample, config.estimator)
     fit = stage(seen.sample, first, config)
     return Piece(patch, seen, fit.matrix.dense()), fit.steps[len(first.steps) :], fit.notes

@@ -22,7 +22,7 @@ from corr_pipeline.rescaling import unit_diagonal
 _TINY, _NOISE, _ROUNDS = 1e-3, 5e-3, 20
 # How far below the next eigenvalue a few relations must lie, and many: smooth curves have wide gaps of their own.
 _GAP_OF_FEW, _GAP_OF_MANY = 60, 3000
-_CLEAR_GAP, _SPARE_ROWS = 20, 20  # with fewer rows beyond the number of series, chance gives such gaps
+_SPARE_ROWS = 20  # with fewer rows beyond the number of series, chance gives wide gaps
 _STANDARD_ERRORS = 2
 # A relation among a few series may be luck if it has never erred or the rows are not Gaussian. One among many is not.
 _EXACT, _MANY = 3e-5, 8
@@ -83,24 +83,25 @@ def _restored(matrix: Array, relations: Array, variances: Array) -> Array:
 
 
 def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
+    settings = config.recipe.relations
     decomposition = fit.before.decomposition
     n_samples = sample.n_samples_per_pair
     spare = n_samples - sample.n_features
     if decomposition.n_implicit or spare < _SPARE_ROWS:
         return fit
     values = np.maximum(decomposition.eigenvalues[: sample.n_features // 3 + 1], FLOOR)
-    count = np.flatnonzero(values[1:] > _CLEAR_GAP * values[:-1]).max(initial=-1) + 1
+    count = np.flatnonzero(values[1:] > settings.clear_gap * values[:-1]).max(initial=-1) + 1
     weights = np.abs(decomposition.vectors[:, :count])
     many = np.count_nonzero(weights > 0.01 * weights.max(axis=0), axis=0) >= _MANY
     trusted = many | (values[:count] > _EXACT) if sample.gaussian else many & (count <= _MOST_IF_ODD)
     if not (chosen := np.flatnonzero(trusted)).size:
         return fit
-    # A regression on N series fits T rows better than it will fit new ones, by (1 − N / T)².
     relations = decomposition.vectors[:, chosen]
-    variances = values[chosen] * (n_samples / spare) ** 2
+    # A regression on N series leaves 1 − N / T of the true residual variance.
+    variances = values[chosen] * (n_samples / spare) ** settings.overfit_power
     excess = np.mean(np.sum(relations * fit.matrix.times(relations), axis=0) / variances) - 1
     if excess <= (allowed := _STANDARD_ERRORS * np.sqrt(2 / spare)):
         return fit
     entries = fit.matrix.dense()
-    share = allowed / excess
+    share = (allowed / excess) ** settings.fade_power
     return fit.after(Dense(share * entries + (1 - share) * _restored(entries, relations, variances)), "relations")

@@ -47,6 +47,19 @@ def _are_among_few(matrix: Matrix, series: np.ndarray, n_features: int) -> np.nd
     return np.count_nonzero(slopes > 0.01 * slopes.max(axis=0), axis=0) < _FEW
 
 
+def _own_variances(sample: Sample, rows: Array, matrix: Matrix, precisions: Array, largest: float) -> Array:
+    """Return the variance of its own, up to ``largest``, that each series lacks."""
+    sizes = np.einsum("ij,ij->i", rows, rows)
+    jumps = _carried(matrix.solve(rows.T).T, sizes) * np.minimum(largest, _FURTHEST / precisions)
+    signs = np.maximum(_carried(rows, sizes), _repeats(rows, sample.dependence.order == "serial"))
+    own = np.maximum(jumps, largest * signs.clip(np.quantile(signs, 0.75) / 2))
+    exact = np.flatnonzero(precisions > 1 / _EXACT)
+    if not sample.gaussian and 0 < len(exact) < len(own) / 2:
+        few = exact[_are_among_few(matrix, exact, len(own))]
+        own[few] = np.maximum(own[few], largest / 16)
+    return np.maximum(own - _ENOUGH / precisions, 0)
+
+
 def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     """Where the eigenvectors are kept, independent Gaussian rows go without this stage."""
     rows = sample.observations
@@ -56,18 +69,11 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     if "pairs" not in fit.steps and sample.gaussian and not serial:
         return fit
     matrix = fit.matrix
-    largest = config.recipe.trust.unseen_variance / len(rows)
-    sizes = np.einsum("ij,ij->i", rows, rows)
     precisions = matrix.inverse_diagonal()
-    jumps = _carried(matrix.solve(rows.T).T, sizes) * np.minimum(largest, _FURTHEST / precisions)
-    signs = np.maximum(_carried(rows, sizes), _repeats(rows, serial))
-    own = np.maximum(jumps, largest * signs.clip(np.quantile(signs, 0.75) / 2))
-    if not sample.gaussian and 0 < len(exact := np.flatnonzero(precisions > 1 / _EXACT)) < len(own) / 2:
-        few = exact[_are_among_few(matrix, exact, len(own))]
-        own[few] = np.maximum(own[few], largest / 16)
-    own = np.maximum(own - _ENOUGH / precisions, 0)
-    if own.any():
-        matrix = matrix.with_own(own)
+    largest = config.recipe.trust.unseen_variance / len(rows)
+    if largest * precisions.max() > _ENOUGH:  # or else every series has enough variance of its own already
+        own = _own_variances(sample, rows, matrix, precisions, largest)
+        matrix = matrix.with_own(own) if own.any() else matrix
     may_have_cliff = "pairs" in fit.steps and np.median(precisions) > 1 / _EXACT
     if may_have_cliff and (soft := softened(matrix.dense(), len(rows))) is not None:
         matrix = Dense(soft)

@@ -13,6 +13,7 @@ from corr_pipeline.estimators.pairs.problem import N_PATCH_FEATURES, N_SERIES_FE
 from corr_pipeline.estimators.weights import Weights
 
 NAME = "pairs"
+_MANY_SERIES = 100
 
 
 @lru_cache(maxsize=4)
@@ -28,11 +29,32 @@ def load_network(weights: Weights) -> tuple[Architecture, dict[str, Array]]:
     return architecture, tensors
 
 
-def estimates(problem: Problem, weights: Weights) -> Iterator[Array]:
-    """Yield the N x N correlation matrix after each pass."""
-    for (corrected,) in forward(NUMPY, *load_network(weights), stack([problem])):
+def estimates(problem: Problem, weights: Weights, settled: float = 0.0) -> Iterator[Array]:
+    """Yield the N x N correlation matrix after each pass, until one has moved it by less than ``settled``.
+
+    Up to twice that, only a part of the next pass is taken, so that the result is continuous in the sample.
+    """
+    estimate = problem.start
+    share = 1.0
+    for (corrected,), (movement,) in forward(NUMPY, *load_network(weights), stack([problem])):
         if not np.isfinite(corrected).all():
             raise CorrPipelineError(
                 "The pair network's output is not finite. Use another model, or keep the eigenvectors."
             )
-        yield corrected
+        estimate = corrected if share == 1 else share * corrected + (1 - share) * estimate
+        yield estimate
+        if settled:
+            share = min(share, _promise(problem, float(movement)) / settled - 1)
+        if share <= 0:
+            return
+
+
+def _promise(problem: Problem, movement: float) -> float:
+    """How much a further pass may gain: the last one's movement over what sampling noise costs, less for few series.
+
+    A further pass helps where the features have changed, which takes a large move. It also needs enough series for
+    their structure to show.
+    """
+    n_features = len(problem.start)
+    noise = n_features / (n_features + float(problem.n_samples[0])) / 4
+    return movement / noise * n_features / (n_features + _MANY_SERIES)

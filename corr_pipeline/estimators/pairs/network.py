@@ -1,7 +1,7 @@
 """The pair network's forward pass, for NumPy and torch alike.
 
-The network keeps a state for each pair of series, and one for each series. It improves the estimate in a few *stages*.
-A stage reads features of the current estimate, passes messages between pairs that share a series, and then multiplies
+The network keeps a state for each pair of series, and one for each series. It improves the estimate in *passes*.
+A pass reads features of the current estimate, sends messages between pairs that share a series, and then multiplies
 the estimate by a bounded correction from both sides, which keeps it positive definite.
 
 The state of a pair has *odd* channels, which change sign with either series, and *even* ones, which do not. Odd
@@ -33,9 +33,9 @@ _MAPS_AT_ONCE = 10_000  # pairs times heads, for the same reason
 
 @dataclass(frozen=True)
 class Architecture:
-    """``stages`` counts the message-passing blocks in each stage. The others are numbers of channels."""
+    """``stages`` counts the message-passing blocks in each pass. The others are numbers of channels."""
 
-    stages: tuple[int, ...] = (2, 2, 2)
+    stages: tuple[int, ...] = (2, 2)
     heads: int = 3
     odd: int = 16
     even: int = 24
@@ -91,6 +91,11 @@ class State(NamedTuple):
     odd: Any  # B x channels x P
     even: Any  # B x channels x P
     series: Any  # B x N x channels
+
+
+class Pass(NamedTuple):
+    estimate: Any  # B x N x N
+    movement: Any  # B: about the Kullback–Leibler divergence per series from the estimate before
 
 
 Layers = Callable[[str], Any]  # the tensors of one block, by name
@@ -195,7 +200,7 @@ def _messages(backend: Backend, layer: Layers, state: State, heads: int) -> Stat
     return State(odd, even, series.mT)
 
 
-def _corrected(backend: Backend, layer: Layers, state: State, seen: features.PairFeatures, n_samples: Any) -> Any:
+def _corrected(backend: Backend, layer: Layers, state: State, seen: features.PairFeatures, n_samples: Any) -> Pass:
     """The next estimate: V √w exp(Δ) √w V', rescaled to a unit diagonal, for a symmetric correction Δ.
 
     Δ is in the whitened eigenbasis, where sampling noise is about 1 / √T in every entry. No entry may exceed a few
@@ -228,15 +233,17 @@ def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Pai
     variances = seen.values * xp.exp(2 * logs)
     excess = (variances - seen.values).sum(-1)[:, None] / (2 * variances * crowding).sum(-1)[:, None]
     lengths = xp.exp(logs - excess * crowding) / xp.sqrt((growth * growth).sum(-1))
-    root = seen.root @ backend.double(growth * lengths[..., None])
+    growth = growth * lengths[..., None]
+    movement = (xp.linalg.vecdot(growth, growth) - 2 * backend.diagonal(growth) + 1).sum(-1) / n_features
+    root = seen.root @ backend.double(growth)
     root = root / xp.sqrt((root * root).sum(-1))[..., None]
-    return root @ root.mT
+    return Pass(root @ root.mT, movement)
 
 
 def forward(
     backend: Backend, architecture: Architecture, weights: Mapping[str, Any], problem: Problem
-) -> Iterator[Any]:
-    """The B x N x N estimate after each stage, for a batch of problems."""
+) -> Iterator[Pass]:
+    """Yield each pass over a batch of problems. None is computed before it is asked for."""
 
     def layers(name: str) -> Layers:
         return lambda key: weights[f"{name}.{key}"]
@@ -254,4 +261,4 @@ def forward(
             state = _update(backend, layer, state, _messages(backend, layer, state, architecture.heads))
         corrected = _corrected(backend, layers(f"{stage}"), state, seen, n_samples)
         yield corrected
-        estimate = backend.to_numpy(corrected)
+        estimate = backend.to_numpy(corrected.estimate)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corr_pipeline.estimators.base import Array, Dependence, Sample, cosine_rows
+from corr_pipeline.estimators.influence import correlation_variances
 from corr_pipeline.estimators.triangle import pack
 
 N_SERIES_FEATURES = 17
@@ -37,12 +38,11 @@ def _standardised(rows: Array) -> Array:
 
 def _variance_ratios(rows: Array, sample: Array) -> Array:
     """T Var(r) / (1 − r²)² for each pair, from the influence function xy − r (x² + y²) / 2 of a correlation r."""
-    squares, r = np.square(rows), sample.astype(np.float32)
-    both, cubes = squares.T @ squares, (squares * rows).T @ rows
-    fourth = np.diag(both)[:, None]
-    variance = both * (1 + r * r / 2) - r * (cubes + cubes.T) + r * r * (fourth + fourth.T) / 4
-    floor = 1e-5 * (fourth + fourth.T)  # near r = ±1 the difference above is rounding error
-    return pack((np.maximum(variance, 0) + floor) * len(rows) / (np.square(1 - r * r) + floor * len(rows)))
+    r = sample.astype(np.float32)
+    squares = np.square(rows)
+    fourth = np.einsum("ij,ij->j", squares, squares)
+    floor = 1e-5 * (fourth[:, None] + fourth)  # near r = ±1 the variance is rounding error
+    return pack((correlation_variances(rows, r) + floor) * len(rows) / (np.square(1 - r * r) + floor * len(rows)))
 
 
 def _whitened(rows: Array, dependence: Dependence, autocorrelation: Array) -> Array:
