@@ -3,21 +3,22 @@
 import os
 import re
 from argparse import Namespace
-from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cli.arguments import FORMATS, mend_prices_of, picked
+from corr_pipeline.cli.arguments import FORMATS, cleaning_options, mend_prices_of, picked
 from corr_pipeline.cli.files import check_outputs, load_input, tell, write_text
+from corr_pipeline.cli.flags import as_flags
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.prices.returns import to_returns
 from corr_pipeline.groups import clean_groups_quietly
 from corr_pipeline.groups.report import groups_page
 from corr_pipeline.groups.steps import note_for_groups
 from corr_pipeline.phrases import counted, listed, quoted
+from corr_pipeline.tables.file_names import file_names, names_below_shared_folder
 from corr_pipeline.tables.layouts.kinds import detect_kind
 from corr_pipeline.tables.writer import write_table
 
@@ -32,19 +33,23 @@ def run(args: Namespace) -> int:
     folder = _folder(args, paths)
     by, report = args.by or None, args.report or folder / "report.html"
     tables, are_prices = _one_file(args, notes) if args.by else _files(args, paths, notes)
-    options = picked(args, "method", "model", "eigenvectors", "effective_n_samples", "n_jobs")
+    options = cleaning_options(args) | picked(args, "method", "effective_n_samples")
     try:
         groups = clean_groups_quietly(tables, by=by, mend_prices=mend_prices_of(args, are_prices), **options)
     except CorrPipelineError as error:
         raise CorrPipelineError(" ".join([str(error), *notes.lines[:5]])) from None  # the reading may be the cause
     groups.notes[:0] = notes.lines
     what = "covariance" if args.covariance else "partial_correlation" if args.partial else "correlation"
-    files = [folder / f"{name}.{args.format}" for name in ("common", *_file_names(groups))]
+    files = [
+        folder / f"{name}.{args.format}"
+        for name in ("common", *file_names(groups, taken=("common", "summary", "report")))
+    ]
     check_outputs(paths, [*(each for each in (*files, folder / "summary.csv") if each.exists()), report])
     for file, result in zip(files, (groups.common, *groups.values()), strict=True):
         write_table(getattr(result, what), file)
     write_table(groups.summary.rename_axis(args.by or "group"), folder / "summary.csv")
-    write_text(groups_page(groups, Path(args.file).name if args.by else counted(len(paths), "file")), report)
+    source = Path(args.file).name if args.by else counted(len(paths), "file")
+    write_text(groups_page(groups, source, wording=partial(as_flags, command="clean")), report)
     tell(
         f"Cleaned {counted(len(groups), 'group')} with {args.method}; wrote their {what.replace('_', ' ')} matrices, "
         f"the common one and a summary to {folder}, and a report to {report}.",
@@ -72,7 +77,7 @@ def _one_file(args: Namespace, notes: Notes) -> tuple[pd.DataFrame, bool]:
     """Read groups that are stacked in one file. Steps between them would pass for prices, so one group is judged."""
     loaded = load_input(args, [args.by], kind="returns")
     assert loaded.aside is not None
-    notes.add(f"{loaded.summary.replace(' of returns', '', 1)}.", *loaded.notes)
+    notes.add(f"{loaded.summary}.", *loaded.notes)
     table, keys = loaded.table, loaded.aside[args.by]
     parts = dict(iter(table.groupby(keys.to_numpy(), sort=False)))
     kind = detect_kind(max(parts.values(), key=len), notes.lines) if args.kind == "auto" and parts else args.kind
@@ -88,8 +93,8 @@ def _one_file(args: Namespace, notes: Notes) -> tuple[pd.DataFrame, bool]:
 
 def _files(args: Namespace, paths: list[str], notes: Notes) -> tuple[dict[str, pd.DataFrame], bool]:
     """Read each file. Its group is named by its path below the folder that all share, without the suffix."""
-    whole = [os.path.abspath(path) for path in paths]  # noqa: PTH100 (a link keeps its own name)
-    names = [os.path.relpath(path, os.path.commonpath([Path(each).parent for each in whole])) for path in whole]
+    whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (a link keeps its own name)
+    names = names_below_shared_folder(whole)
     stems = [re.sub(r"\.\w+(\.gz|\.bz2|\.xz|\.zip)?$", "", name) for name in names]
     kinds: dict[str, list[str]] = {}
     tables, said = {}, {}
@@ -109,14 +114,3 @@ def _files(args: Namespace, paths: list[str], notes: Notes) -> tuple[dict[str, p
         )
     note_for_groups(said, notes)
     return tables, list(kinds) == ["prices"]
-
-
-def _file_names(keys: Iterable[Any]) -> Iterable[str]:
-    """Yield a name for each key that is safe in any file system, and that no other output has."""
-    taken = {"common", "summary", "report"}
-    for key in keys:
-        name = re.sub(r"[^\w.=+-]+", "_", str(key))[:60].lstrip(".-") or "group"
-        while name.casefold() in taken:
-            name += "_"
-        taken.add(name.casefold())
-        yield name

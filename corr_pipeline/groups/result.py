@@ -1,7 +1,7 @@
 """What ``clean_groups`` gives back."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,3 +92,8 @@ class CleanedGroups(Mapping[Any, Cleaned]):
             cause = f"It was left out: {self.dropped[key]}" if key in self.dropped else f"There are {listed(self, 4)}."
             raise CorrPipelineError(f"There is no group {key!r}. {cause}")
         return keys
+
+
+def with_cohort_notes(groups: CleanedGroups, notes: Iterable[str]) -> CleanedGroups:
+    """Return the same result with these notes in the place of its own, such as to add those from reading its files."""
+    return replace(groups, notes=list(notes))
