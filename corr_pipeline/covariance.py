@@ -14,6 +14,7 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from corr_pipeline.api import Model, clean
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.inputs.arrays import dense
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.frames import as_pandas
@@ -227,46 +228,57 @@ class DenoisedCovariance(EmpiricalCovariance):
     def _estimate(self, rows: Rows, sample_weight: Any = None, confounds: Any = None) -> None:
         """Set the fitted attributes. If the rows are refused, those of the last estimate stand."""
         estimator(self.method)  # refuses an unknown method, even where there is nothing to clean
-        frame = pd.DataFrame(rows)
+        values = np.asarray(rows)
+        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+        if not (varies & (np.sum(~np.isnan(values), axis=0) >= 3)).any():
+            # A classifier may pass a class of one or two rows, and must not fail for it.
+            self.notes_ = [f"{len(values)} sample(s) are too few or too alike to show correlations; assumed none."]
+            warnings.warn(self.notes_[0], DataWarning, stacklevel=3)
+            self._set_with_dropped(pd.DataFrame(rows), varies, None)
+            return
+
+        options = {name: getattr(self, name) for name in DenoisedCovariance._parameter_constraints}
+        cleaned = clean(rows, sample_weight=sample_weight, **options | {"confounds": confounds})
+        self.notes_ = cleaned.notes
+        if cleaned.dropped:
+            self._set_with_dropped(pd.DataFrame(rows), varies, cleaned)
+            return
+        self.location_ = cleaned.location
+        self.support_ = np.ones(len(varies), dtype=bool)
+        self.correlation_ = np.array(cleaned.correlation)
+        self.precision_ = np.array(cleaned.precision)
+        self.covariance_ = self.correlation_ * np.outer(cleaned.scale, cleaned.scale)
+
+    def _set_with_dropped(self, frame: pd.DataFrame, varies: np.ndarray, cleaned: Cleaned | None) -> None:
+        """Set the matrices, in which the features that were not cleaned are uncorrelated with the rest."""
         n_features = frame.shape[1]
-        varies = (frame.max() > frame.min()).to_numpy(copy=True)
         variance = np.where(varies, frame.var(), 0.0)
-        location = frame.mean().fillna(0.0).to_numpy(copy=True)
-        support = np.zeros(n_features, dtype=bool)
-        correlation = np.eye(n_features)
-        precision = np.zeros((n_features, n_features))
+        self.location_ = frame.mean().fillna(0.0).to_numpy(copy=True)
+        self.support_ = np.zeros(n_features, dtype=bool)
+        self.correlation_ = np.eye(n_features)
+        self.precision_ = np.zeros((n_features, n_features))
 
-        if (varies & (frame.count() >= 3)).any():
-            options = {name: getattr(self, name) for name in DenoisedCovariance._parameter_constraints}
-            cleaned = clean(rows, sample_weight=sample_weight, **options | {"confounds": confounds})
+        if cleaned is not None:
             kept = cleaned.kept
-            support[kept] = True
-            location[kept] = cleaned.location
             variance[kept] = cleaned.scale**2
-            correlation[np.ix_(kept, kept)] = cleaned.correlation
-            precision[np.ix_(kept, kept)] = cleaned.precision
-            notes = list(cleaned.notes)
-            varies &= [cleaned.dropped.get(label) != "constant" for label in frame.columns]  # up to rounding too
+            self.location_[kept] = cleaned.location
+            self.support_[kept] = True
+            self.correlation_[np.ix_(kept, kept)] = cleaned.correlation
+            self.precision_[np.ix_(kept, kept)] = cleaned.precision
+            dropped = cleaned.dropped
+            varies = varies & [dropped.get(label) != "constant" for label in frame.columns]  # up to rounding too
             stale = (frame.eq(0).sum() > frame.count() / 4).to_numpy()
-            varies &= support | ~stale  # nor may a stale price look safe
-        else:  # a classifier may pass a class of one or two rows, and must not fail for it
-            notes = [f"{len(frame)} sample(s) are too few or too alike to show correlations; assumed none."]
-            warnings.warn(notes[0], DataWarning, stacklevel=3)
+            varies &= self.support_ | ~stale  # nor may a stale price look safe
 
-        if varies.any() and not support.all():
-            if self.forecast:  # returns share a unit, and a stale price must not look safe
+        if varies.any():
+            if self.forecast:  # returns share a unit
                 variance[~varies] = np.median(variance[varies])
             else:
                 varying = frame.to_numpy()[:, varies]
-                variance[~varies] = _stand_in_variances(location[~varies], varying, variance[varies])
-            others = np.flatnonzero(~support)
-            precision[others, others] = 1 / variance[others]
-        self.location_ = location
-        self.support_ = support
-        self.correlation_ = correlation
-        self.precision_ = precision
-        self.covariance_ = correlation * np.outer(np.sqrt(variance), np.sqrt(variance))
-        self.notes_ = notes
+                variance[~varies] = _stand_in_variances(self.location_[~varies], varying, variance[varies])
+            others = np.flatnonzero(~self.support_)
+            self.precision_[others, others] = 1 / variance[others]
+        self.covariance_ = self.correlation_ * np.outer(np.sqrt(variance), np.sqrt(variance))
 
     def get_precision(self) -> Array:
         """Return the inverse of the covariance."""
