@@ -65,6 +65,9 @@ def clean_scales(
     for members in _by_unit(scale):
         unit = scale[members[len(members) // 2]]
         cleaned[members] = unit * np.sqrt(_posterior_mean((scale[members] / unit) ** 2, dof[members]))
+    # One series may be unlike all the others, and a large value that it has shown is real. So no variance falls by
+    # more than one standard error.
+    cleaned = np.maximum(cleaned, scale / np.sqrt(1 + np.sqrt(2 / dof)))
     # The mean and the prior's level are estimates too, and each adds about 1 / T to the spread of a new row.
     return cleaned * np.sqrt(1 + 2 / n_rows)
 

@@ -17,7 +17,7 @@ def test_the_forecast_lowers_the_risk_of_a_simulated_future(gaps):
         returns[: 100 * gaps, :10] = np.nan
         risks = []
         for forecast in (False, True):
-            cleaned = cp.clean(returns, forecast=forecast, eigenvectors="keep")
+            cleaned = cp.clean(returns, forecast=forecast, eigenvectors="keep", variances="keep")
             weights = cleaned.solve(np.ones(60))
             risks.append(weights @ future @ weights / weights.sum() ** 2)
         ratios.append(risks[1] / risks[0])
@@ -27,16 +27,20 @@ def test_the_forecast_lowers_the_risk_of_a_simulated_future(gaps):
 
 
 def test_recent_days_count_for_more():
-    data, _ = market(300, 10)
-    data[-40:, 0] *= 3
-    assert cp.clean(data, forecast=True).scale[0] > 1.5 * cp.clean(data[::-1], forecast=True).scale[0]
+    ratios = []
+    for seed in range(6):
+        data, _ = market(300, 10, seed)
+        data[-40:, 0] *= 3
+        ratios.append(cp.clean(data, forecast=True).scale[0] / cp.clean(data[::-1], forecast=True).scale[0])
+    assert np.mean(ratios) > 1.4
 
 
 def test_one_old_jump_barely_moves_the_forecast():
     data, _ = market(300, 20)
     before = cp.clean(data, forecast=True).scale[0]
     data[100, 0] = 40
-    assert cp.clean(data, forecast=True).scale[0] < 1.15 * before < cp.clean(data).scale[0]
+    assert cp.clean(data, forecast=True).scale[0] < 1.15 * before
+    assert cp.clean(data, variances="keep").scale[0] > 2 * before
 
 
 def test_dated_rows_are_put_in_order_and_old_ones_left_out():

@@ -52,6 +52,13 @@ def test_many_rows_keep_the_samples_variances_beside_a_wild_value(rng):
     assert cleaned[1] == pytest.approx(sample[1], rel=0.01)
 
 
+def test_a_crash_of_one_series_is_not_borrowed_away(rng):
+    rows = rng.standard_normal((300, 20))
+    rows[0, 0] = 40
+    cleaned, sample = cleaned_and_sample(rows)
+    assert cleaned[0] > 0.7 * sample[0]
+
+
 def test_a_variance_that_rests_on_one_row_borrows_most(rng):
     rows = rng.standard_normal((40, 20)) * rng.uniform(1, 3, 20)
     rows[:, 0] = np.arange(40) == 0
