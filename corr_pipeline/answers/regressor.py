@@ -37,7 +37,8 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
 
     Args:
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
-        mend_prices, n_jobs, prior, measure, row_order, variances, robust: as in ``clean``.
+        mend_prices, n_jobs, measure, row_order, variances, robust: as in ``clean``.
+        prior: as in ``clean``. One without labels has the features and then the targets.
 
     Attributes:
         coef_: of shape (n_features,), or (n_targets, n_features) if ``y`` is a table. A dropped feature has zero.

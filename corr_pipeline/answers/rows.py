@@ -101,6 +101,8 @@ def _match_array(result: Result, rows: Rows) -> Matched:
 def _match_labelled(result: Result, rows: "pd.DataFrame | pd.Series | Mapping[Hashable, float]") -> Matched:
     import pandas as pd
 
+    if isinstance(rows, Mapping) and any(map(np.ndim, rows.values())):
+        raise CorrPipelineError("A mapping is one row, with a number for each series. Pass a DataFrame for several.")
     if isinstance(rows, Mapping):
         rows = pd.Series(rows, dtype=None if rows else float)
     is_one_row = isinstance(rows, pd.Series)

@@ -98,6 +98,7 @@ def test_the_series_of_an_array_go_by_position(table, cleaned):
     ("rows", "message"),
     [
         ({"a": 1.0, "typo": 2.0}, "does not know: 'typo'"),
+        ({"a": [1.0, 2.0]}, "A mapping is one row"),
         ({"b": np.inf}, "Series 'b' is infinite"),
         (pd.DataFrame({"a": ["high"]}), "Column 'a', row 0: 'high' is not a number"),
         (pd.DataFrame([[1.0, 2.0]], columns=["a", "a"]), "Duplicate column labels: 'a'"),
