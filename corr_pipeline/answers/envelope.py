@@ -34,7 +34,7 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
     rows have memory, so that a time series does not leak.
 
     Args:
-        false_alarm_rate: the share of sound new rows that should raise an alarm. It needs about one over this many
+        false_alarm_rate: the share of sound new rows that may raise an alarm. It needs about one over this many
             reference rows. With fewer, ``fit`` warns.
         robust: set aside the reference rows that hold wild values, or repeat one fault in up to a tenth of the rows.
             False trusts every row, which suits a reference whose rare states are all sound.
@@ -87,7 +87,9 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         learn = partial(self._learn, reference)
         sound = ~bad_rows(reference, learn, margin) if self.robust else np.ones(len(reference), dtype=bool)
         self._pattern = learn(reference[sound])
-        self._calibrate(held_out(reference, sound, learn, margin)[0][sound])
+        self._held_out = np.sort(held_out(reference, sound, learn, margin)[0][sound])
+        n_beyond = int(self.false_alarm_rate * (len(self._held_out) + 1))
+        self.offset_ = -float(self._held_out[-max(n_beyond, 1)])
 
         self.location_ = self._pattern.location
         self.covariance_ = self._pattern.correlation * np.outer(self._pattern.scale, self._pattern.scale)
@@ -127,7 +129,8 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         With n sound reference rows, none is below 1 / (n + 1). Rank the rows beyond that by ``score_samples``.
         """
         misfits = -self.score_samples(X)
-        return np.interp(misfits, self._levels, self._shares, left=1, right=1 / (self.support_.sum() + 1))
+        n_as_bad = len(self._held_out) - np.searchsorted(self._held_out, misfits)
+        return (n_as_bad + 1) / (len(self._held_out) + 1)
 
     def explain(self, X: ArrayLike) -> pd.DataFrame:
         """Return the series that caused each alarm, the most surprising first.
@@ -151,12 +154,6 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
             return Pattern.of(None, reference)
         worth = self.effective_n_samples and max(self.effective_n_samples * len(rows) / len(reference), 3)
         return Pattern.of(self._clean(rows, effective_n_samples=worth, robust=False), reference)
-
-    def _calibrate(self, misfits: Array) -> None:
-        """Tabulate the share of sound rows at or above each level of misfit, and read the limit from that table."""
-        self._levels, counts = np.unique(misfits, return_counts=True)
-        self._shares = np.cumsum(counts[::-1])[::-1] / (len(misfits) + 1)
-        self.offset_ = -float(np.interp(self.false_alarm_rate, self._shares[::-1], self._levels[::-1]))
 
     def _note_if_too_few(self, n_independent: float, notes: Notes) -> None:
         needed = np.ceil(1 / self.false_alarm_rate) - 1

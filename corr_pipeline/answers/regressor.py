@@ -37,7 +37,8 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
 
     Args:
         method, model, forecast, eigenvectors, effective_n_samples, half_life, horizon: as in ``clean``.
-        mend_prices, n_jobs, measure, row_order, variances, robust: as in ``clean``.
+        mend_prices, n_jobs, measure, row_order, robust: as in ``clean``.
+        variances: as in ``clean``, but kept by default. A target's unit has nothing to do with the features' units.
         prior: as in ``clean``. One without labels has the features and then the targets.
 
     Attributes:
@@ -54,6 +55,8 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
         >>> cp.DenoisedRegressor().fit(X, y).coef_.round().tolist()
         [2.0, 1.0, 3.0]
     """
+
+    variances: str = "keep"
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Learn from rows of features and their targets, which are matched by position. Return the regressor."""

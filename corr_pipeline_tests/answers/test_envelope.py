@@ -66,7 +66,7 @@ def test_p_values_are_uniform_and_agree_with_the_alarms(monitor):
     rows = pd.DataFrame(sound_rows(np.random.default_rng(1), 2000), columns=list("abcdefgh"))
     p_values = monitor.p_values(rows)
     np.testing.assert_allclose(np.quantile(p_values, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.1)
-    np.testing.assert_array_equal(p_values < 0.01, monitor.predict(rows) == -1)
+    np.testing.assert_array_equal(p_values <= 0.01, monitor.predict(rows) == -1)
 
 
 def test_the_distance_is_over_the_features_that_a_row_has(monitor):

@@ -21,6 +21,14 @@ def test_without_cleaning_it_is_least_squares():
     np.testing.assert_allclose(fitted.predict(X), X @ fitted.coef_.T + fitted.intercept_)
 
 
+@pytest.mark.parametrize("unit", [0.01, 3])
+def test_the_targets_unit_does_not_matter_beside_standardised_features(unit):
+    X, y = problem(0, n_features=40)
+    X /= X.std(axis=0)
+    in_other_units = cp.DenoisedRegressor().fit(X, y * unit).coef_
+    np.testing.assert_allclose(in_other_units / unit, cp.DenoisedRegressor().fit(X, y).coef_, atol=1e-4)
+
+
 def test_nine_tenths_lie_within_the_stated_deviations_with_gaps_or_without():
     covered = []
     for seed in range(6):
