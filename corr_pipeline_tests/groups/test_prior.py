@@ -89,6 +89,24 @@ def test_a_prior_from_the_same_rows_is_not_believed(case):
     np.testing.assert_array_equal(result.correlation, cp.clean(data).correlation)
 
 
+@pytest.mark.parametrize(("shift", "measure"), [(1, "pearson"), (60, "pearson"), (1, "polychoric")])
+def test_a_result_from_mostly_the_same_rows_is_not_believed(case, shift, measure):
+    rows = draw(np.random.default_rng(2), case[1], 400)
+    rows = rows.clip(-1, 1).round() if measure == "polychoric" else rows
+    today = rows.iloc[shift : 200 + shift]
+    with pytest.warns(cp.DataWarning, match="same rows"):
+        assert cp.clean(today, prior=cp.clean(rows.head(200), measure=measure), measure=measure).prior_share == 0
+    later = cp.clean(rows.tail(200), prior=cp.clean(rows.head(200), measure=measure), measure=measure)
+    assert later.prior_share > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+def test_yesterdays_matrix_is_not_believed_without_its_sample_either(case):
+    rows = draw(np.random.default_rng(2), case[1], 301)
+    result = cp.clean(rows.tail(300), prior=cp.clean(rows.head(300)).correlation)
+    assert result.prior_share == 0 and "same rows" in str(result.notes)
+
+
 @pytest.mark.parametrize(
     ("prior", "message"),
     [

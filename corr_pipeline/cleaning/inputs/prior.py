@@ -15,10 +15,19 @@ _ROUNDING = 0.01  # times √N: rounding to two decimals lowers an eigenvalue by
 
 
 class Prior(NamedTuple):
-    """An M x M positive semi-definite correlation matrix, and the positions of its series among the sample's N."""
+    """What is known of M series from elsewhere.
+
+    Attributes:
+        correlation: M x M, and positive semi-definite.
+        positions: those of its series among the sample's N.
+        sample: the M x M raw matrix that it was cleaned from, if that is known.
+        n_samples: the most independent rows that the raw matrix may be worth.
+    """
 
     correlation: Array
     positions: np.ndarray
+    sample: Array | None = None
+    n_samples: float = np.inf
 
 
 def match_prior(given: Any, columns: Columns, notes: Notes) -> Prior:
@@ -44,7 +53,10 @@ def match_prior(given: Any, columns: Columns, notes: Notes) -> Prior:
             "They gain from it only through their links to the others."
         )
     if is_result:
-        return Prior(np.asarray(given.correlation_of(theirs.names[found[covered]])), covered)
+        series = theirs.names[found[covered]]
+        sample = np.asarray(given.sample_correlation_of(series))
+        n_samples = np.inf if "gaps" in given.stages else given.n_samples  # filled gaps hide noise
+        return Prior(np.asarray(given.correlation_of(series)), covered, sample, n_samples)
     return Prior(_semi_definite(checked.correlation[np.ix_(found[covered], found[covered])]), covered)
 
 

@@ -22,29 +22,32 @@ from corr_pipeline.cleaning.forms import Dense, Matrix
 from corr_pipeline.cleaning.observe.sample import derived, root
 from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
-from corr_pipeline.errors import Caution
+from corr_pipeline.cleaning.stages.overlap import objection
 from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.rescaling import unit_diagonal
 
 _MOST_SERIES = 1000  # on which the shares are learnt, since each try costs N³
-_MOST_PRIOR, _MOST_SAMPLE = 0.99, 0.9  # of the whole and of the rest: both matrices may be singular
-_LEAST_MISFIT = 0.5  # of a prior, over what noise alone gives the truth itself
-_MOST_WHITENED, _WHITENED_PER_PRIOR = 0.45, 5  # the share of the whitened estimate; chosen on real sets of groups
+_MOST_PRIOR = 0.99  # of the whole, since the prior may be singular
+_MOST_SAMPLE = 0.9  # of the rest, since the sample may be too
+_MOST_WHITENED = 0.45  # the share of the whitened estimate; chosen on real sets of groups, as is the next
+_WHITENED_PER_PRIOR = 5
 _WIDEST = 3  # mean variance of the whitened rows, beyond which the prior is too nearly singular to whiten by
 
 
 def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     if config.prior is None or len(config.prior.positions) < 2:
         return fit
-    prior, covered = config.prior
+    prior = config.prior.correlation
+    covered = config.prior.positions
     step = math.ceil(len(covered) / _MOST_SERIES)
     rows = HeldOut.of(sample, covered)
     seen = fit.before.sample_correlation().dense(covered) if sample.filling else rows.rows.T @ rows.rows
     parts = np.array([fit.matrix.dense(covered), prior, seen])
+    # Filled gaps have less noise than observations, so they count as if there were more rows.
+    n_samples = max(rows.dof, len(rows.rows)) / (sample.filling.shared**2 if sample.filling else 1)
+    if note := objection(config.prior, parts[0], seen, n_samples, step):
+        return fit.noting(note)
     rows = replace(rows, rows=rows.rows[:, ::step])
-    if rows.are_part_of(0.999 * prior[::step, ::step] + 0.001 * parts[0, ::step, ::step]):
-        text = "The prior was not used: it is closer to the sample than chance allows, as if made from the same rows."
-        return fit.noting(Caution(text, "Give a prior that was estimated from other rows."))
     shares = rows.best_shares(parts[:, ::step, ::step])
     prior_share = float(shares[1])
     mixed = np.tensordot(shares, parts, 1)
@@ -135,18 +138,6 @@ class HeldOut:
         options = {"eps": 1e-6, "ftol": 1e-9, "gtol": 0.02, "maxfun": 45}
         best = scipy.optimize.minimize(loss, np.array([0.3, 0]), method="L-BFGS-B", bounds=bounds, options=options)
         return shares(best.x)
-
-    def are_part_of(self, prior: Array) -> bool:
-        """Whether the rows, whitened by the prior, are more nearly orthogonal than independent rows can be.
-
-        The squared distance of their matrix from a multiple of the identity is about N (N − 1) / n times that multiple
-        squared if the prior is the truth, and more for any other prior that does not depend on them.
-        """
-        white, size = self._whitened(prior)[0], len(prior)
-        gram = white @ white.T if size < white.shape[1] else white.T @ white
-        misfit = (size * np.sum(gram**2) / np.trace(gram) ** 2 - 1) * max(self.dof, len(self.rows)) / (size - 1)
-        n_pairs = size * (size - 1) / 2
-        return bool(misfit < _LEAST_MISFIT and scipy.special.chdtr(n_pairs, misfit * n_pairs) < 1e-6)
 
 
 def _extended(block: Array, covered: np.ndarray, matrix: Matrix) -> Array:
