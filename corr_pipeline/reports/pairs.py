@@ -1,12 +1,13 @@
 """A page's tables of pairs: those that moved most, the strongest partial correlations, and the links."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.errors import CorrPipelineError
+from corr_pipeline.errors import CorrPipelineError, DataWarning
 from corr_pipeline.reports import cleaning_figures as figures
 from corr_pipeline.reports.changes import Changes
 from corr_pipeline.reports.page import Cell, Grid, decimal, percent
@@ -43,13 +44,17 @@ class Intervals:
 
 
 class Links(NamedTuple):
-    """What the page shows of the links. ``labels`` are those of the series in the figure, clockwise."""
+    """What the page shows of the links. ``labels`` are those of the series in the figure, clockwise.
+
+    For any ``caveats``, the false discovery rate does not hold.
+    """
 
     n_links: int
     n_linked: int
     labels: list[str]
     table: Grid
     figure: bytes
+    caveats: list[str]
 
 
 def _with_intervals(grid: Grid, ends: np.ndarray | None, level: float) -> Grid:
@@ -90,9 +95,11 @@ def links(cleaned: Cleaned, intervals: Intervals, fdr: float, *, partial: bool) 
     if n_features > MOST_COMPARED:
         return f"With over {MOST_COMPARED:,} series they are slow to find, so this page does not look for them."
     try:
-        edges = cleaned.edges(fdr, partial=partial)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the page says it instead
+            edges = cleaned.edges(fdr, partial=partial)
     except CorrPipelineError as error:
         return str(error)
+    caveats = edges.attrs["caveats"]
     if edges.empty:
         return f"None was found when at most {percent(fdr)} of those listed may be false. More rows may show some."
 
@@ -119,7 +126,7 @@ def links(cleaned: Cleaned, intervals: Intervals, fdr: float, *, partial: bool) 
     drawn = drawn[figures.similar_side_by_side(1 - np.abs(strength[np.ix_(drawn, drawn)]))]
     labels = series_names(cleaned, drawn)
     figure = figures.circle(labels, strength[np.ix_(drawn, drawn)])
-    return Links(len(edges), len(np.unique(pairs)), labels, table, figure)
+    return Links(len(edges), len(np.unique(pairs)), labels, table, figure, caveats)
 
 
 def _q_value(value: float) -> Cell:
