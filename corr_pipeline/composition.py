@@ -17,7 +17,7 @@ from corr_pipeline.cleaning.inputs.doubts import note_doubts
 from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
 from corr_pipeline.cleaning.matrices import clean_checked_matrix
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.observations import clean_rows
+from corr_pipeline.cleaning.observations import clean_rows, order_for_tests
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.outliers.transform import set_aside
 from corr_pipeline.cleaning.transforms.latent import clean_polychoric
@@ -92,8 +92,7 @@ def clean_input(given: Input, choices: Choices, notes: Notes) -> Estimation:
     note_doubts(
         panel, notes, of_rows=not choices.forecast, of_extremes=choices.measure == "pearson" and not choices.robust
     )
-    row_order = choices.row_order if choices.effective_n_samples is None else "none"
-    return _completed(replace(estimation, outliers=given.outliers, row_order=row_order), choices, notes)
+    return _completed(replace(estimation, outliers=given.outliers, row_order=order_for_tests(choices)), choices, notes)
 
 
 def clean_given_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, notes: Notes) -> Estimation:

@@ -1,5 +1,7 @@
 """From a user's checked observations to an estimation of their Pearson correlation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from corr_pipeline.cleaning.estimation import Estimation, estimate
@@ -28,13 +30,23 @@ def observe_panel(panel: Panel, values: Array, choices: Choices, config: Config,
         notes,
         weights=panel.weights,
         confounds=panel.confounds,
+        given=panel.values,
         row_names=panel.row_names,
         series_names=panel.columns.names,
     )
     if panel.confounds is None:
         return observed
-    dof = np.sum(~np.isnan(values), axis=0) - 1
-    return observed._replace(scale=observed.scale * np.sqrt(dof / (dof - panel.confounds.shape[1])))
+    left = panel.confounds.residual_dof(values) / (np.sum(~np.isnan(values), axis=0) - 1)
+    sample = observed.sample
+    if sample.filling is not None:
+        of_table = 1 - panel.confounds.rank / (len(values) - 1)
+        sample = replace(sample, filling=replace(sample.filling, after_confounds=np.minimum(left / of_table, 1)))
+    return Observed(sample, observed.location, observed.scale / np.sqrt(left))
+
+
+def order_for_tests(choices: Choices) -> str:
+    """Return how tests of single pairs read the order of the rows. A count that the caller stated overrides it."""
+    return choices.row_order if choices.effective_n_samples is None else "none"
 
 
 def estimate_panel(

@@ -58,12 +58,14 @@ class Filling:
         shared: the share of the rows that a pair of series has in common, on average.
         lacking: the N x N covariance, or the N variances, that the filled series lack, over their own variance.
         missing: the mask of the table's gaps, rows by series, from which intervals count the rows of each pair.
+        after_confounds: the share of each series' rows that confounds leave, over that of a series without gaps.
     """
 
     observed_share: Array
     shared: float
     lacking: Array | None = None
     missing: np.ndarray | None = None
+    after_confounds: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,44 @@ def test_confounds_come_out_of_the_latent_variables(rng):
     assert error(raw(items, confounds=np.c_[age, group])) < 0.035 < 0.2 < error(raw(items))
 
 
+@pytest.mark.parametrize("cuts", [[1.5], [0, 1, 2, 3]])
+def test_two_distant_sites_leave_the_latent_correlations_and_the_items_spread(cuts, rng):
+    site = rng.random(4000) < 0.5
+    items = np.digitize(latent(rng, 4000) + 2.5 * site[:, None], cuts)
+    result = clean_quietly(items, measure="polychoric", confounds=site, method="sample")
+    assert abs(np.mean(result.sample_correlation - CHAIN)) < 0.02 and error(result.sample_correlation) < 0.06
+    np.testing.assert_allclose(result.scale, clean_quietly(items, confounds=site, method="sample").scale)
+
+
+def test_an_idle_confound_leaves_polychoric_correlations_with_gaps_and_weights_as_they_are(rng):
+    items = np.where(rng.random((1500, 16)) < 0.2, np.nan, np.digitize(latent(rng, 1500), [-0.5, 0.4, 1.2]))
+    items[:, 0] = items[:, 0] > 1
+    weights = rng.uniform(0.3, 2, 1500)
+    given = raw(items, sample_weight=weights, confounds=rng.standard_normal(1500))
+    np.testing.assert_allclose(given, raw(items, sample_weight=weights), atol=0.03)
+
+
+def test_polychoric_correlations_warn_of_few_rows_for_each_confound(rng):
+    with pytest.warns(cp.DataWarning, match="rows for each of the `confounds`"):
+        result = cp.clean(latent(rng, 120) > 0, measure="polychoric", confounds=(np.arange(120) // 4).astype(str))
+    with pytest.warns(cp.DataWarning, match="does not hold"):
+        assert not result.edges().attrs["rate_holds"]
+
+
+@pytest.mark.parametrize("bend", [lambda x: x, np.cbrt])
+def test_a_strong_skewed_confound_leaves_the_correlations_of_normal_scores(bend, rng):
+    income = rng.lognormal(0, 1, (2000, 1))
+    found = raw(bend(latent(rng, 2000) + income * rng.uniform(1, 3, 16)), "normal_scores", confounds=income)
+    assert abs(np.mean(found - CHAIN)) < 0.025 and error(found) < 0.04
+
+
+@pytest.mark.parametrize("observe", [lambda z, shift: np.exp(z) + shift, lambda z, shift: np.maximum(z + shift, 2)])
+def test_a_confound_links_no_scores_of_series_with_skewed_errors_or_a_floor(observe, rng):
+    income = rng.lognormal(0, 1, (2000, 1))
+    found = raw(observe(rng.standard_normal((2000, 8)), 2 * income), "normal_scores", confounds=income)
+    assert abs(found[np.triu_indices(8, 1)].mean()) < 0.03
+
+
 def test_a_measurement_among_the_items_keeps_its_latent_correlations(rng):
     z = latent(rng, 3000)
     result = clean_quietly(np.c_[np.exp(z[:, 0]), z[:, 1:] > 0], measure="polychoric")

@@ -9,7 +9,7 @@ from corr_pipeline.cleaning.inputs.arrays import as_observations
 from corr_pipeline.cleaning.inputs.covariates import Covariates
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.notes import Notes, name, names
-from corr_pipeline.cleaning.observe.confounds import without_confounds
+from corr_pipeline.cleaning.observe.confounds import Confounds, without_confounds
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 
@@ -50,7 +50,7 @@ class Panel:
         index: the labels of the rows that were kept, or None if there are none.
         row_names: the same, or their positions in the input if there are none.
         weights: each row's weight, of mean one, or None if they are equal.
-        confounds: the centred columns to regress out, of shape (n_samples, rank), or None.
+        confounds: what to regress out, or None.
     """
 
     values: Array
@@ -60,7 +60,7 @@ class Panel:
     index: Any = None
     row_names: Any = None
     weights: Array | None = None
-    confounds: Array | None = None
+    confounds: Confounds | None = None
 
 
 def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], notes: Notes) -> Columns:
@@ -154,11 +154,11 @@ def _check_rows_left(count: int, notes: Notes) -> None:
         raise CorrPipelineError(f"At least 3 rows are needed, and {count} are left. {' '.join(notes.lines)}")
 
 
-def _explained(values: Array, counts: np.ndarray, design: Array) -> np.ndarray:
+def _explained(values: Array, confounds: Confounds) -> np.ndarray:
     """Mark the series of which the confounds leave nothing, as of one that is itself among them."""
-    explained = counts < design.shape[1] + 3
+    explained = confounds.residual_dof(values) < 2
     part = values[:, ~explained] / (np.fmax.reduce(np.abs(values[:, ~explained])) + 1e-300)
-    left = without_confounds(part, design, np.ones(len(values)))
+    left = without_confounds(part, confounds, np.ones(len(values)))
     explained[~explained] = np.nanvar(left, axis=0) <= 1e-12 * np.nanvar(part, axis=0)
     return explained
 
@@ -185,7 +185,7 @@ def check_panel(table: Table, notes: Notes, covariates: Covariates | None = None
         "constant": constant_series(values, low, high),
     }
     if covariates and (design := covariates.take(rows).design(Notes())) is not None:
-        faults["wholly explained by the confounds"] = _explained(values, counts, design)
+        faults["wholly explained by the confounds"] = _explained(values, design)
     columns = keep_columns(labels, len(low), faults, notes)
     if columns.dropped:
         values = values[:, columns.kept]

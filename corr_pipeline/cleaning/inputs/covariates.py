@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from corr_pipeline.cleaning.inputs.arrays import dense
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.identifiers import key, may_name_an_identifier
 from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.observe.confounds import Confounds
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import counted, first_few, listed, quoted
 
-_CONFOUNDS, _WEIGHTS = "confounds (--confounds)", "sample_weight (--sample-weight)"
+_CONFOUNDS = "`confounds`"
+_WEIGHTS = "`sample_weight`"
+_MOST_INDICATORS = 100_000_000  # cells of one category's columns, of which the regression holds a few copies
 _CATEGORY_NAMES = r"(batch|site|cent(er|re)|run|session|scanner|plate|group|cohort|country|region|school)(id|no|nr)?"
 
 
@@ -45,7 +47,7 @@ class Covariates:
         if not before.is_unique or (rows := before.get_indexer(after)).min() < 0:
             raise CorrPipelineError(
                 "Mending the prices merged rows, so the confounds or weights no longer match them. Give one row for "
-                "each day, or add mend_prices=False (--mend-prices no)."
+                "each day, or add `mend_prices=False`."
             )
         return self.take(rows)
 
@@ -71,37 +73,53 @@ class Covariates:
         weights = self.weights / self.weights.mean()
         notes.add(
             f"With their weights, the {len(weights):,} rows are worth {len(weights) / np.mean(weights**2):,.0f} equal "
-            "ones. If a weight counts identical observations, repeat its row instead."
+            "ones. If a weight counts identical observations, repeat its row instead, and pass `effective_n_samples`."
         )
         return weights
 
-    def design(self, notes: Notes) -> Array | None:
-        """Return a T x K orthonormal basis of the centred confounds, or None if none of them varies.
+    def design(self, notes: Notes) -> Confounds | None:
+        """Return the confounds as a regression needs them, or None if none of them varies.
 
-        A category counts as one column for each of its levels but the first.
+        A category counts as one column for each of its levels but the first. The largest is never written out so.
         """
         if self.confounds is None:
             return None
-        n_rows, parts, described = len(self.confounds), [], []
+        n_rows = len(self.confounds)
+        columns = [np.empty((n_rows, 0))]
+        categories = []
+        described = []
         for label, column in self.confounds.items():
             if column.dtype.kind in "biuf" and not _numbers_categories(str(label), column):
-                parts.append(column.to_numpy(float)[:, None])
+                columns.append(column.to_numpy(float)[:, None])
                 described.append(quoted(label))
                 continue
             codes, levels = column.factorize()
             _check_room(n_rows, len(levels) - 1, f"the {len(levels):,} categories of {quoted(label)}")
-            check_shape(n_rows, len(levels))
-            parts.append(codes[:, None] == np.arange(1, len(levels)))
+            categories.append(_Category(quoted(label), codes, len(levels)))
             described.append(f"{quoted(label)} ({len(levels):,} categories)")
-        design = np.hstack(parts, dtype=float)
-        design = design[:, np.ptp(design, axis=0) > 1e-13 * np.abs(design).max(axis=0)]
-        design /= np.abs(design).max(axis=0)
-        design -= design.mean(axis=0)
-        basis, strengths, _ = np.linalg.svd(design / np.linalg.norm(design, axis=0), full_matrices=False)
-        rank = int(np.sum(strengths > 1e-7))  # above the rounding of single precision
-        _check_room(n_rows, rank, f"{rank:,} confounds")
-        notes.add(f"Regressed out {first_few(described, 6)}, at the cost of {counted(rank, 'row')}.")
-        return basis[:, :rank] if rank else None
+        categories.sort(key=lambda category: category.n_levels)
+        groups = categories.pop().codes if categories else None
+        columns += [category.indicators() for category in categories]
+        design = Confounds.of(np.hstack(columns, dtype=float), groups)
+        _check_room(n_rows, design.rank, f"{design.rank:,} confounds")
+        notes.add(f"Regressed out {first_few(described, 6)}, at the cost of {counted(design.rank, 'row')}.")
+        return design if design.rank else None
+
+
+class _Category(NamedTuple):
+    name: str
+    codes: np.ndarray
+    n_levels: int
+
+    def indicators(self) -> np.ndarray:
+        """Return a column for each level but the first."""
+        if len(self.codes) * self.n_levels > _MOST_INDICATORS:
+            raise CorrPipelineError(
+                f"Only one of the `confounds` may have very many categories, and {self.name} is a second, with "
+                f"{self.n_levels:,} in {len(self.codes):,} rows. Merge its levels, or leave it out if the other "
+                "settles it, as a pupil settles the school."
+            )
+        return self.codes[:, None] == np.arange(1, self.n_levels)
 
 
 def _numbers_categories(label: str, column: Any) -> bool:

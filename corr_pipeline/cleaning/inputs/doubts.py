@@ -62,7 +62,7 @@ def note_doubts(panel: Panel, notes: Notes, *, of_rows: bool = True, of_extremes
         return
     rows = rows - rows.mean(axis=0)
     if panel.confounds is not None:
-        rows -= panel.confounds @ (panel.confounds.T @ rows)  # they are centred and orthonormal
+        rows -= panel.confounds.basis().fitted(rows)
     rows /= rows.std(axis=0) + 1e-300
     if not _note_repeated_labels(rows, panel.index, notes):
         _note_joined_runs(rows, panel.row_names, notes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.cleaning.notes import Notes
-from corr_pipeline.cleaning.observe.confounds import less_confounds, without_confounds
+from corr_pipeline.cleaning.observe.confounds import Confounds, less_confounds, with_chance_means, without_confounds
 from corr_pipeline.cleaning.observe.dependence import Source, find_dependence
 from corr_pipeline.cleaning.observe.gaps import fill_gaps
 from corr_pipeline.cleaning.observe.sample import sample_of_rows
@@ -51,17 +51,19 @@ def observe(
     prepared: Prepared | None = None,
     *,
     weights: Array | None = None,
-    confounds: Array | None = None,
+    confounds: Confounds | None = None,
+    given: Array | None = None,
     row_names: Any = None,
     series_names: Any = None,
 ) -> Observed:
     """Observe T x N values, in which NaN marks a gap. Prepared ones are demeaned already.
 
-    The rows count in proportion to T positive ``weights``. T x K ``confounds``, of full rank beside a constant, are
-    regressed out first. Notes call the rows and the series by their names, or else by their positions.
+    The rows count in proportion to T positive ``weights``. Any ``confounds`` are regressed out first. Notes
+    call the rows and the series by their names, or else by their positions. If the values are scores, copies of rows
+    are sought among the ``given`` values that they were made from.
     """
     weighted = weights is not None
-    source = Source(row_names, series_names, values, weighted)
+    source = Source(row_names, series_names, values if given is None else given, weighted)
     weights = prepared.weights if prepared else np.ones(len(values)) if weights is None else weights / weights.mean()
     if confounds is not None:
         values = without_confounds(values, confounds, weights)
@@ -70,10 +72,12 @@ def observe(
         standard = standardise(prepared.weighted() if prepared else values)
     if prepared:  # the forecast networks read memory in time, as their weights are
         dependence = replace(prepared.dependence, power=None)
+    elif confounds is not None and confounds.has_small_groups:
+        dependence = find_dependence(with_chance_means(values, confounds), recipe, choices, notes, None, source)
     else:
         dependence = find_dependence(values, recipe, choices, notes, standard[0] if standard else None, source)
     if confounds is not None and choices.effective_n_samples is None:
-        dependence = less_confounds(dependence, len(values), confounds.shape[1])
+        dependence = less_confounds(dependence, len(values), confounds.rank)
     weight_share = float(1 / np.mean(weights**2))  # Kish's effective number of rows, over their count
 
     def as_sample(rows: Array, filling: Filling | None = None) -> Sample:

@@ -83,7 +83,7 @@ def _residuals(values: Array, panel: Panel) -> Array:
         residuals = values - values.mean(axis=0)
     if panel.confounds is None:
         return residuals
-    residuals -= panel.confounds @ (panel.confounds.T @ residuals)  # they are centred and orthonormal
+    residuals -= panel.confounds.basis().fitted(residuals)
     return residuals * seen if gaps else residuals
 
 

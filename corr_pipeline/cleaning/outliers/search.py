@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corr_pipeline.cleaning.observe.confounds import Confounds
 from corr_pipeline.cleaning.outliers.confounds import explained
 from corr_pipeline.cleaning.outliers.levels import HEAVIEST, Levels, find_levels
 from corr_pipeline.cleaning.outliers.prediction import FURTHEST, Predictor
@@ -56,8 +57,8 @@ class Verdict(NamedTuple):
     group: np.ndarray
 
 
-def search(values: Array, confounds: Array | None = None) -> Verdict:
-    """Judge T x N values, with NaN for gaps and no constant series, beyond what T x K ``confounds`` explain."""
+def search(values: Array, confounds: Confounds | None = None) -> Verdict:
+    """Judge T x N values, with NaN for gaps and no constant series, beyond what the ``confounds`` explain."""
     origin = quantiles(values, (0.5,))[0]
     deviations = values - origin
     unit, levels = find_levels(np.abs(deviations))

@@ -98,13 +98,10 @@ def _listing(panel: Panel, verdict: Verdict) -> "pd.DataFrame":
 def _with_rows(panel: Panel, values: Array, kept: np.ndarray) -> Panel:
     """Return the panel with new values for the ``kept`` rows, whose covariates are normalised again."""
     weights = None if panel.weights is None else panel.weights[kept] / panel.weights[kept].mean()
-    confounds = panel.confounds
-    if confounds is not None and not kept.all():
-        basis, strengths, _ = np.linalg.svd(confounds[kept] - confounds[kept].mean(axis=0), full_matrices=False)
-        confounds = basis[:, strengths > 1e-7] if strengths[0] > 1e-7 else None
-    if confounds is not None and len(values) < confounds.shape[1] + 3:
+    confounds = None if panel.confounds is None else panel.confounds.take(kept)
+    if confounds is not None and len(values) < confounds.rank + 3:
         raise CorrPipelineError(
-            f"`robust=True` leaves {len(values)} rows, which are too few for {confounds.shape[1]} `confounds`."
+            f"`robust=True` leaves {len(values)} rows, which are too few for {confounds.rank} `confounds`."
         )
     index = None if panel.index is None else panel.index[kept]
     return replace(
@@ -115,9 +112,9 @@ def _with_rows(panel: Panel, values: Array, kept: np.ndarray) -> Panel:
 def _without_flat_series(panel: Panel, notes: Notes) -> Panel:
     """Drop the series that varied by their bad values alone."""
     values = panel.values
-    n_confounds = 0 if panel.confounds is None else panel.confounds.shape[1]
+    dof = np.sum(~np.isnan(values), axis=0) - 1 if panel.confounds is None else panel.confounds.residual_dof(values)
     faults = {
-        "too short without its outliers": np.sum(~np.isnan(values), axis=0) < n_confounds + 3,
+        "too short without its outliers": dof < 2,
         "constant but for its outliers": constant_series(values, np.fmin.reduce(values), np.fmax.reduce(values)),
     }
     before = panel.columns

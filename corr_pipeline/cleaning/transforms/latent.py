@@ -15,21 +15,29 @@ from corr_pipeline.cleaning.estimation import Estimation
 from corr_pipeline.cleaning.factored import FLOOR, Factored
 from corr_pipeline.cleaning.forms import Dense, Matrix
 from corr_pipeline.cleaning.inputs.checks import Panel
-from corr_pipeline.cleaning.notes import Notes, names
-from corr_pipeline.cleaning.observations import estimate_panel
+from corr_pipeline.cleaning.inputs.prior import Prior
+from corr_pipeline.cleaning.notes import Caution, Notes, names
+from corr_pipeline.cleaning.observations import estimate_panel, order_for_tests
+from corr_pipeline.cleaning.observe.sample import root
 from corr_pipeline.cleaning.once import Once
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.runner import run_stages
 from corr_pipeline.cleaning.stages.base import Config, Fit
 from corr_pipeline.cleaning.stages.eigenvalues import first_estimate
 from corr_pipeline.cleaning.transforms.normal_scores import observe_scores, row_weights
-from corr_pipeline.cleaning.transforms.polychoric import Items, polychoric
+from corr_pipeline.cleaning.transforms.polychoric import Items, Polychoric, polychoric
+from corr_pipeline.cleaning.transforms.probit import conditional_polychoric
 from corr_pipeline.cleaning.transforms.ranks import MOST_ANSWERS, answers
+from corr_pipeline.cleaning.uncertainty.evidence import Tester
+from corr_pipeline.cleaning.uncertainty.pairs import View, all_pairs, fisher_z
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, Dependence, Sample
 from corr_pipeline.rescaling import unit_diagonal
 
 MAX_ITEMS = 3000
+_LEAST_EFFICIENCY = 0.01
+_UNREMARKABLE = 1.5  # standard errors, which an entry may lie from zero whatever its scores say
+_FEWEST_ROWS_PER_CONFOUND = 10
 
 
 def items_of(panel: Panel, weights: Array, notes: Notes) -> Items:
@@ -53,20 +61,6 @@ def _attenuated(matrix: Array, factors: Array) -> Array:
     matrix = matrix * np.sqrt(np.outer(factors, factors))
     np.fill_diagonal(matrix, 1)
     return matrix
-
-
-def _partial(matrix: Array, items: Items, confounds: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the latent correlations given T x K confounds, and the reliabilities of what those leave of the items."""
-    root, scores, reliability = np.sqrt(weights)[:, None], items.scores, items.reliability
-    basis = np.linalg.qr((confounds - np.average(confounds, axis=0, weights=weights)) * root)[0]
-    seen = weights @ ~np.isnan(scores)
-    loadings = basis.T @ (np.nan_to_num(scores) * root) * np.sqrt(weights.sum() / reliability) / seen
-    explained = loadings.T @ loadings
-    left = np.maximum(1 - np.diag(explained), 0.05)
-    # A regression takes its share of the rounding noise too.
-    signal = np.maximum(left - (1 - reliability) * (1 - basis.shape[1] / len(basis)), left * reliability / 4)
-    latent = _attenuated(_attenuated(matrix, reliability) - explained, 1 / signal)
-    return latent.clip(-1, 1), np.minimum(signal / left, 1)
 
 
 def _sample(matrix: Array, n_samples: float, effective: float, rounding: float) -> Sample:
@@ -109,37 +103,73 @@ class _Latent:
         return max(float((1 / self.mean_reliability - 1) * np.sqrt(n_items / (n_items + self.n_samples)) / 2), FLOOR)
 
 
-def _latent(items: Items, panel: Panel, scores: Sample) -> _Latent:
+def _latent(fitted: Polychoric, weights: Array, scores: Sample) -> _Latent:
     """``scores`` is the sample of the items' scores, which has counted the rows' weights, gaps and memory."""
-    weights = row_weights(panel)
-    matrix, noise = polychoric(items, weights)
-    reliability = items.reliability
-    if panel.confounds is not None:
-        matrix, reliability = _partial(matrix, items, panel.confounds, weights)
-        noise *= float(np.mean(items.reliability) / np.mean(reliability)) ** 2
+    logs = np.log(fitted.efficiency[np.triu_indices(len(fitted.matrix), 1)].clip(_LEAST_EFFICIENCY, 1))
+    noise = float(np.exp(-logs.sum() / max(logs.size, 1)))
     # Gaps lose a share of an item as rounding does, so the attenuated matrix is again like one of complete rows.
-    reliability = reliability * (weights @ (items.answers >= 0)) / weights.sum()
+    reliability = fitted.reliability * (weights @ ~np.isnan(fitted.scores)) / weights.sum()
     shared = scores.filling.shared if scores.filling else 1
-    return _Latent(matrix, reliability, noise, scores.n_samples_per_pair / max(shared, 1e-9))
+    return _Latent(fitted.matrix, reliability, noise, scores.n_samples_per_pair / max(shared, 1e-9))
+
+
+def _pair_rows(efficiency: Array, sample: Sample, scores: Tester) -> Array:
+    """Return the N x N latent rows that the entries of the polychoric ``sample`` are worth.
+
+    The estimate for rare answers is far from normal, and a few coincidences can make it large. So no entry gets more
+    rows than would make it as significant as the correlation of the two items' scores is.
+    """
+    counts = np.ones_like(efficiency)
+    columns = root(sample)
+    z = fisher_z(columns.T @ columns)
+    for first, second in all_pairs(len(counts)):
+        evidence = scores.of(first, second)
+        expected = evidence.n_samples * efficiency[first, second].clip(_LEAST_EFFICIENCY, 1)
+        most = 3 + np.maximum(evidence.size, _UNREMARKABLE) ** 2 / (z[first, second] ** 2 + 1e-300)
+        counts[first, second] = counts[second, first] = np.minimum(expected, most)
+    return counts
+
+
+def _caveats(panel: Panel) -> tuple[str, ...]:
+    if panel.confounds is None or len(panel.values) >= _FEWEST_ROWS_PER_CONFOUND * panel.confounds.rank:
+        return ()
+    text = (
+        f"There are under {_FEWEST_ROWS_PER_CONFOUND} rows for each of the `confounds`, which biases polychoric "
+        "correlations. Use fewer, or `measure='normal_scores'`."
+    )
+    return (Caution(text),)
 
 
 def clean_polychoric(panel: Panel, choices: Choices, config: Config, notes: Notes) -> Estimation:
     """The result's sample is the polychoric matrix, counted as the rows that would give as noisy a Pearson one."""
     if config.method == "cv":
         raise CorrPipelineError("Method 'cv' splits the rows, and cannot clean polychoric correlations.")
-    items = items_of(panel, row_weights(panel), notes)
-    observed = observe_scores(panel, items.scores, choices, config, notes)
+    weights = row_weights(panel)
+    items = items_of(panel, weights, notes)
+    if panel.confounds is None:
+        fitted = polychoric(items, weights)
+    else:
+        fitted = conditional_polychoric(items, panel.confounds, weights)
+    observed = observe_scores(panel, fitted.scores, choices, config, notes)
     scores = observed.sample
-    latent = _latent(items, panel, scores)
+    latent = _latent(fitted, weights, scores)
     least = latent.least_eigenvalue
     sample = _sample(latent.matrix, scores.n_samples, scores.n_samples_per_pair / latent.noise, 0)
-    sample = replace(sample, given_eigenvalues=np.linalg.eigvalsh(latent.matrix), resolution=least)
+    sample = replace(
+        sample,
+        dependence=replace(sample.dependence, patterns=scores.dependence.patterns),
+        given_eigenvalues=np.linalg.eigvalsh(latent.matrix),
+        resolution=least,
+    )
     notes.add(
         f"These are polychoric correlations. Each is about as noisy as a Pearson correlation of "
         f"{sample.n_samples_per_pair:,.0f} rows of the latent variables."
     )
     # The least eigenvalues are near zero or below it by chance, and are no sign of collinearity.
     estimation = estimate_panel(panel, observed._replace(sample=sample), config, notes, seek_collinearity=False)
+    tester = Tester(View(scores, estimation.first.matrix), order_for_tests(choices))
+    estimation = replace(estimation, pair_rows=_pair_rows(fitted.efficiency, sample, tester), caveats=_caveats(panel))
+    notes.add(*estimation.caveats)
 
     attenuated = _attenuated(latent.matrix, latent.reliability)
     rounded = _sample(attenuated, scores.n_samples, latent.n_samples, 1 - latent.mean_reliability)
@@ -158,8 +188,11 @@ def clean_polychoric(panel: Panel, choices: Choices, config: Config, notes: Note
 def _restored(latent: _Latent, rounded: Sample, first: Fit[Factored], config: Config) -> Fit[Matrix]:
     """Run the later stages on the attenuated matrix, and divide the reliabilities out of their answer."""
     if (prior := config.prior) is not None:
-        attenuated = _attenuated(prior.correlation, latent.reliability[prior.positions])
-        config = replace(config, prior=prior._replace(correlation=attenuated))
+        reliability = latent.reliability[prior.positions]
+        sample = None if prior.sample is None else _attenuated(prior.sample, reliability)
+        # The prior's rows may be latent ones, whose noise the attenuation shrinks. So that is not counted.
+        attenuated = Prior(_attenuated(prior.correlation, reliability), prior.positions, sample)
+        config = replace(config, prior=attenuated)
     fit = run_stages(rounded, first, config)
     is_cleaned = config.method != "sample" or prior is not None
     matrix = _attenuated(fit.matrix.dense(), 1 / latent.reliability) if is_cleaned else latent.matrix

@@ -12,10 +12,30 @@ import scipy
 
 from corr_pipeline.estimators.base import Array, row_blocks
 
-_BOUND = 0.999
+BOUND = 0.999
 _FAR = 8.0  # a threshold beyond which a normal variable has no mass that matters
 _TOLERANCE = 1e-4
 _MOST_STEPS = 30
+
+
+def normal_density(x: Array) -> Array:
+    return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+
+
+class Polychoric(NamedTuple):
+    """The latent correlations of N items.
+
+    Attributes:
+        matrix: N x N, each entry from the weighted rows that have both answers. It may be indefinite.
+        efficiency: for each entry, (1 − ρ²)² / T over its variance: the share of a latent row that a row is worth.
+        reliability: the N shares of the latent variances that the answers hold.
+        scores: the T x N latent means given the answers, with NaN for gaps.
+    """
+
+    matrix: Array
+    efficiency: Array
+    reliability: Array
+    scores: Array
 
 
 class Items(NamedTuple):
@@ -39,7 +59,7 @@ class Items(NamedTuple):
         shares /= shares.sum(axis=1, keepdims=True)
         thresholds = scipy.special.ndtri(shares.cumsum(axis=1)[:, :-1].clip(0, 1)).clip(-_FAR, _FAR)
         thresholds[np.abs(thresholds) < 1e-9] = 1e-9  # Owen's formula divides by them
-        density = np.pad(np.exp(-(thresholds**2) / 2) / np.sqrt(2 * np.pi), ((0, 0), (1, 1)))
+        density = np.pad(normal_density(thresholds), ((0, 0), (1, 1)))
         means = np.divide(-np.diff(density), shares, out=np.zeros_like(shares), where=shares > 1e-12)
         return cls(answers, thresholds, means, np.sum(shares * means**2, axis=1))
 
@@ -72,7 +92,7 @@ def _most_likely(shares: Array, first: Array, second: Array, rho: Array) -> tupl
     Return the estimates, and the Fisher information that one row has on each.
     """
     expected = np.zeros(len(rho))
-    low, high, active = np.full(len(rho), -_BOUND), np.full(len(rho), _BOUND), np.arange(len(rho))
+    low, high, active = np.full(len(rho), -BOUND), np.full(len(rho), BOUND), np.arange(len(rho))
     for _ in range(_MOST_STEPS):
         now = rho[active]
         mass, slope = _probabilities(first[active], second[active], now)
@@ -103,13 +123,11 @@ def _without_empty_corner(counts: Array) -> Array:
     return counts
 
 
-def polychoric(items: Items, weights: Array) -> tuple[Array, float]:
-    """Return the N x N matrix of polychoric correlations, each from the weighted rows that have both answers.
-
-    Also return their noise: the geometric mean of their variances over (1 − ρ²)² / T, that of Pearson's correlation.
-    """
-    (n_samples, n_items), n_answers = items.answers.shape, items.means.shape[1]
-    matrix, logs = np.zeros((n_items, n_items)), 0.0
+def polychoric(items: Items, weights: Array) -> Polychoric:
+    n_samples, n_items = items.answers.shape
+    n_answers = items.means.shape[1]
+    matrix = np.zeros((n_items, n_items))
+    efficiency = np.zeros((n_items, n_items))
     for block in row_blocks(n_items, n_items * n_answers**2, cells=1 << 20):
         later = items.answers[:, block.start :]
         size = min(block.stop, n_items) - block.start
@@ -123,5 +141,5 @@ def polychoric(items: Items, weights: Array) -> tuple[Array, float]:
         start = np.einsum("pa,pab,pb->p", items.means[i], shares, items.means[j])  # exact to first order in ρ
         start = np.clip(start / (items.reliability[i] * items.reliability[j]), -0.9, 0.9)
         matrix[i, j], information = _most_likely(shares, items.thresholds[i], items.thresholds[j], start)
-        logs -= np.log(np.clip(information * (1 - matrix[i, j] ** 2) ** 2, 0.01, 1)).sum()
-    return matrix + matrix.T + np.eye(n_items), float(np.exp(2 * logs / max(n_items * (n_items - 1), 1)))
+        efficiency[i, j] = efficiency[j, i] = information * (1 - matrix[i, j] ** 2) ** 2
+    return Polychoric(matrix + matrix.T + np.eye(n_items), efficiency, items.reliability, items.scores)

@@ -40,40 +40,67 @@ class Counts:
         if self.stated is not None:
             return self.stated[pairs.first, pairs.second]
         sample = self._view.sample
+        if sample.filling is not None and (left := sample.filling.after_confounds) is not None:
+            shares = shares * np.maximum(left[pairs.first], left[pairs.second])
         if self._cells.hidden is not None:
             shares = shares / (1 + shares * self._borrowed_noise[pairs.first, pairs.second])
         return shares * sample.effective_n_samples * sample.weight_share
 
-    def memory(self, pairs: Pairs, row_order: str | None = None) -> Array:
+    def memory(self, pairs: Pairs, *, in_time: bool = False) -> Array:
         """Return by how many times a pair's memory costs it more rows than the table's count allows for.
 
         That is Bartlett's (1946) factor, the overlap of the two spectra. It is one if either series has no memory.
+        With ``in_time``, the patterns that "auto" would spare count too.
         """
-        row_order = row_order or self.row_order
         sample = self._view.sample
         dependence = sample.dependence
         factors = np.ones(len(pairs.first))
         is_series = dependence.order == "serial"
-        spares_patterns = row_order == "auto" and not is_series
-        if sample.observations is None or row_order == "none" or (spares_patterns and "cycle" in dependence.patterns):
+        spares_patterns = self.row_order == "auto" and not is_series and not in_time
+        if sample.observations is None or self.row_order == "none":
             return factors
-        slow = is_series | (self._is_slow[pairs.first] & self._is_slow[pairs.second])
+        if spares_patterns and "cycle" in dependence.patterns:  # it would hide every link, so a caveat names it instead
+            return factors
+        is_slow = np.abs(self._autocorrelation) > _SLOW * self._standard_errors
+        slow = is_series | (is_slow[pairs.first] & is_slow[pairs.second])
         if not slow.any():
             return factors
-        overlap = len(self._unit) * pairs.products(self._power, self._power)
-        bartlett = overlap / (1 + 2 * pairs.products(self._unit, self._unit) ** 2)
+        bartlett = self._overlap(pairs)
+        if not is_series:  # a few waves decide the overlap of very slow series, and it is mostly too low
+            bartlett = np.maximum(bartlett, _of_autoregressions(self._autocorrelation, pairs))
         if spares_patterns:
-            both = (self._persistence[pairs.first] * self._persistence[pairs.second]).clip(0, 1 - 1e-9)
-            bartlett = np.minimum(bartlett, (1 + both) / (1 - both))
-        return np.where(slow, np.maximum(bartlett / dependence.inflation, 1), factors)
+            bartlett = np.minimum(bartlett, _of_autoregressions(self._persistence, pairs))
+        counted = len(sample.observations) / sample.effective_n_samples
+        return np.where(slow, np.maximum(bartlett / counted, 1), factors)
+
+    def _overlap(self, pairs: Pairs) -> Array:
+        """Return T Σ x²y² over the cosine waves of two unit series, less what their own correlation adds to that.
+
+        A residual on all other series has lost the slow waves that its partner happened to share. So for a partial
+        correlation, x and y are u − pv and v − pu, for the residuals u and v whose expected correlation is p.
+        """
+        waves = self._waves
+        power = waves**2
+        joint = pairs.products(power, power)
+        r = pairs.products(waves, waves)
+        if self._view.partial:
+            p = pairs.expected
+            cubes = power * waves
+            uneven = pairs.products(cubes, waves) + pairs.products(waves, cubes)
+            fourth = np.einsum("ij,ij->j", power, power)
+            own = fourth[pairs.first] + fourth[pairs.second]
+            variance = np.maximum(1 - 2 * p * r + p**2, 1e-12)
+            joint = ((1 + 4 * p**2 + p**4) * joint - 2 * p * (1 + p**2) * uneven + p**2 * own) / variance**2
+            r = ((1 + p**2) * r - 2 * p) / variance
+        return len(waves) * joint / (1 + 2 * r**2)
 
     @cached_property
     def _unit(self) -> Array:
         return self._cells.columns / (np.linalg.norm(self._cells.columns, axis=0) + 1e-30)
 
     @cached_property
-    def _power(self) -> Array:
-        return cosine_rows(self._unit) ** 2
+    def _waves(self) -> Array:
+        return cosine_rows(self._unit)
 
     @cached_property
     def _standard_errors(self) -> Array:
@@ -82,9 +109,8 @@ class Counts:
         return np.full(self._unit.shape[1], len(self._unit) ** -0.5) if observed is None else observed.sum(0) ** -0.5
 
     @cached_property
-    def _is_slow(self) -> np.ndarray:
-        autocorrelation = np.einsum("ij,ij->j", self._unit[1:], self._unit[:-1])
-        return np.abs(autocorrelation) > _SLOW * self._standard_errors
+    def _autocorrelation(self) -> Array:
+        return np.einsum("ij,ij->j", self._unit[1:], self._unit[:-1])
 
     @cached_property
     def _persistence(self) -> Array:
@@ -115,6 +141,12 @@ class Counts:
         each = links**2 * (inverse_shares - inverse_shares.diagonal()[:, None])
         from_others = each.sum(axis=1, keepdims=True) - each
         return from_others + from_others.T
+
+
+def _of_autoregressions(coefficients: Array, pairs: Pairs) -> Array:
+    """Return Bartlett's factor for pairs among N autoregressions of the first order."""
+    both = (coefficients[pairs.first] * coefficients[pairs.second]).clip(0, 1 - 1e-9)
+    return (1 + both) / (1 - both)
 
 
 def _of_partials(view: View, counts: Array) -> Array:

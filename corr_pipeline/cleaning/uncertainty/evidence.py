@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from corr_pipeline.cleaning.observe.sample import root
 from corr_pipeline.cleaning.uncertainty.cells import observed_cells
 from corr_pipeline.cleaning.uncertainty.counts import Counts
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, fisher_z, unshrunk_partial
@@ -35,6 +36,16 @@ class Tester:
     def of(self, first: np.ndarray, second: np.ndarray) -> "Evidence":
         """Return the evidence on P pairs of different series, which lie in a few rows ``first``."""
         return Evidence(self, Pairs(self.view, first, second))
+
+    @cached_property
+    def unfitted_squares(self) -> Array:
+        """The squares, raised in the rows that the sample's own regressions bent to fit, as a jackknife would."""
+        if not self.n_fitted:
+            return self.squares
+        rows = root(self.view.sample)
+        leverage = np.einsum("ij,ji->i", rows, self.view.matrix.solve(np.ascontiguousarray(rows.T)))
+        free = np.maximum(1 - 1 / len(rows) - leverage, 1e-3)
+        return self.squares * (free.mean() / free)[:, None]
 
     @cached_property
     def shapes(self) -> tuple[Array, Array]:
@@ -118,7 +129,7 @@ class Evidence:
 
     @cached_property
     def _joint(self) -> Array:
-        squares = self._tester.squares
+        squares = self._tester.unfitted_squares
         return self._pairs.products(squares, squares) / (self._squares[0] * self._squares[1])
 
     @property
@@ -134,7 +145,7 @@ class Evidence:
     @property
     def size_in_time(self) -> Array:
         """The same if every pattern in the order of the rows counts as memory."""
-        return self._size(self._tester.counts.memory(self._pairs, "time"))
+        return self._size(self._tester.counts.memory(self._pairs, in_time=True))
 
     def _size(self, memory: Array) -> Array:
         """Tails and memory discount the correlation and not its z, which one wild row can make as large as it likes."""

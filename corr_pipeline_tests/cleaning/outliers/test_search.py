@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from corr_pipeline.cleaning.observe.confounds import Confounds
 from corr_pipeline.cleaning.outliers.prediction import Predictor
 from corr_pipeline.cleaning.outliers.search import search
 from corr_pipeline.cleaning.outliers.tails import spread, surprise
@@ -107,7 +108,7 @@ def test_a_small_group_far_away_is_sound_if_a_confound_explains_it(rng):
     rows[3, 0] += 12
     rows[5, 1] = 1e30
     rows[rng.random(rows.shape) < 0.05 * (np.arange(15) > 1)] = np.nan
-    verdict = search(rows, site)
+    verdict = search(rows, Confounds.of(site))
     assert verdict.cells[[3, 5], [0, 1]].all()
     assert marked(verdict)[:12].sum() < 6
     assert verdict.expected[3, 0] == pytest.approx(rows[3, 0] - 12, abs=4)

@@ -71,7 +71,7 @@ def test_weights_and_confounds_follow_the_rows_that_stay(table):
     panel = without_outliers(table, sample_weight=weights, confounds=age)[0]
     sound = usable_panel(table.drop("r3"), Notes(), sample_weight=np.delete(weights, 3), confounds=np.delete(age, 3))
     assert np.allclose(panel.weights, sound.weights)
-    assert np.allclose(panel.confounds @ panel.confounds.T, sound.confounds @ sound.confounds.T)
+    assert np.allclose(*(each.confounds.basis().fitted(np.eye(len(each.values))) for each in (panel, sound)))
 
 
 def test_the_loss_of_many_rows_is_a_warning(table):

@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 import corr_pipeline as cp
+from corr_pipeline.api import clean_quietly
 from corr_pipeline.cleaning.uncertainty import edges, pairs
 from corr_pipeline.cli import main
 from corr_pipeline.simulation.families.structured import graphs
@@ -52,6 +53,31 @@ def test_links_are_direct_unless_asked_and_named_as_in_the_input(method):
     pd.testing.assert_frame_equal(result.edges(0.5).query("q_value <= 0.01"), links)
 
 
+def test_links_that_rest_on_a_cycle_come_with_a_warning_on_the_table_and_on_the_page(tmp_path):
+    rows = np.random.default_rng(0).standard_normal((180, 6))
+    assert cp.clean(rows).edges().attrs == {"rate_holds": True, "caveats": []}
+    seasonal = pd.DataFrame(rows + 3 * np.cos(np.arange(180) * np.pi / 6)[:, None]).add_prefix("s")
+    result = clean_quietly(seasonal)
+    with pytest.warns(cp.DataWarning, match="rate of 0.05 does not hold.* cycle"):
+        links = result.edges(partial=False)
+    assert len(links) == 15 and not links.attrs["rate_holds"] and "cycle" in links.attrs["caveats"][0]
+    with pytest.warns(cp.DataWarning, match="level of 0.9 does not hold"):
+        result.interval(each=True)
+    seasonal.to_csv(tmp_path / "rows.csv", index=False)
+    assert main(["clean", str(tmp_path / "rows.csv"), "--report", str(tmp_path / "page.html"), "--marginal-edges"]) == 0
+    assert "More than 5% of these links may be false" in (tmp_path / "page.html").read_text()
+
+
+def test_a_sorted_table_keeps_the_links_of_its_groups_and_says_what_they_rest_on():
+    rows = np.random.default_rng(0).standard_normal((200, 6))
+    rows[100:, :2] += 2.5
+    with pytest.warns(cp.DataWarning, match="decide 1 of the 1 links"):
+        assert named(cp.clean(rows).edges(0.01, partial=False)) == {(0, 1)}
+    unordered = cp.clean(rows, row_order="none").edges(0.01, partial=False)
+    assert named(unordered) == {(0, 1)} and unordered.attrs["rate_holds"]
+    assert cp.clean(rows, row_order="time").edges(0.01, partial=False).empty
+
+
 def test_a_wide_table_needs_no_full_matrix(monkeypatch):
     monkeypatch.setattr(pairs, "_STRIP_CELLS", 1 << 16)
     monkeypatch.setattr(edges, "_CHANCE_CANDIDATES", 1000)
@@ -80,7 +106,7 @@ def test_the_command_writes_intervals_and_links_and_the_report_shows_them(tmp_pa
     assert [*ends.loc[("'=a", "c"), ["low", "high"]]] == pytest.approx([low.iloc[0, 2], high.iloc[0, 2]], abs=1e-5)
     assert named(pd.read_excel("links.xlsx")) == {("=a", "b"), ("b", "c")}
     page = (tmp_path / "page.html").read_text()
-    assert 'alt="The network of direct links"' in page and "80% interval" in page
+    assert 'alt="The network of links"' in page and "80% interval" in page
     for flags, cause in [("--fdr 0.1", "for --edges"), ("--edges e.npy", "names"), ("--edges rows.csv", "input")]:
         assert main(f"clean rows.csv {flags}".split()) != 0
         assert cause in capsys.readouterr().err
