@@ -14,7 +14,7 @@ Learn = Callable[[pd.DataFrame], Pattern]
 _N_FOLDS = 5
 _CLIPPED = 0.08  # of each series at either end, in the first look at the reference
 _SUSPECT = 0.12  # of the rows: those that fit worst at that first look. A repeated fault is sought among these.
-_MOST_ODD = 0.5  # of the rows. Where more have a bad value, such values are part of what is usual.
+_MOST_ODD = 0.25  # of the rows. Where more have a bad value, such values are usual, and the rest show too short a tail.
 _TAIL = (0.75, 0.97)  # the quantiles of the misfit from which its tail is extrapolated
 _CHANCE = 0.25  # that any sound row of the reference lies beyond the end of that tail
 _ALIKE = 0.65  # the cosine from which two whitened rows point the same way
@@ -60,7 +60,7 @@ def bad_rows(reference: pd.DataFrame, learn: Learn, margin: int) -> np.ndarray:
 
 
 def _with_bad_values(reference: pd.DataFrame) -> np.ndarray:
-    """Mark the rows in which ``clean(robust=True)`` would blank something, unless those are most of the rows."""
+    """Mark the rows in which ``clean(robust=True)`` would blank something, unless such rows are common."""
     verdict = search(reference.loc[:, reference.max() > reference.min()].to_numpy())
     odd = verdict.rows | verdict.cells.any(axis=1)
     return odd if odd.mean() < _MOST_ODD else verdict.rows
