@@ -4,12 +4,14 @@ TORCH_INDEX ?=
 TORCH := torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 # Which installs `make test-install` tries.
 INSTALLS ?= light complete
+# Options for `make evidence`, such as EVIDENCE='--n-tables 20 --model weights.safetensors'.
+EVIDENCE ?=
 BIN := .venv/bin
 READY := .venv/.ready
 # Each test process gets one core.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo docs docs-output lint test test-slow test-all test-install bench browser postgres
+.PHONY: install demo docs docs-output evidence evidence-docs lint test test-slow test-all test-install bench browser postgres
 
 install: $(READY)
 
@@ -32,6 +34,14 @@ docs-output: $(READY)
 	$(BIN)/python scripts/run_pages.py --rewrite
 	$(BIN)/python examples/plot_spectrum.py docs/images/spectrum.png
 	$(BIN)/python examples/plot_matrices.py docs/images/matrices.png
+
+# Scores the shipped weights on real tables, and prints the README's figures.
+evidence: $(READY)
+	$(BIN)/python scripts/evidence.py $(EVIDENCE)
+
+# Writes the figures of the last whole run into the README and the manual.
+evidence-docs: $(READY)
+	$(BIN)/python scripts/evidence_docs.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ import corr_pipeline as cp
 
 ROOT = Path(__file__).parents[1]
 COMPLETE, LIGHT = (tomllib.loads((folder / "pyproject.toml").read_text()) for folder in (ROOT, ROOT / "skinny"))
-PIPELINE = ["benchmark", "defs", "definitions", "experiment", "tracking", "training"]
+PIPELINE = ["benchmark", "defs", "definitions", "evidence", "experiment", "tracking", "training"]
 PIPELINE += ["cli/models", "cli/run", "cli/tune", "cli/ui"]
 # scikit-learn's estimators state their parameters' constraints with these classes, which have no public name.
 # Nor has the class that puts a link into the log of a Dagster run, nor have rdata's parsers.

@@ -1,5 +1,7 @@
 """What each column of the stored tables means, for the assets' pages in the Dagster UI."""
 
+from collections.abc import Mapping
+
 import dagster as dg
 import pyarrow as pa
 
@@ -26,7 +28,7 @@ _MEANINGS = {
 }
 
 
-def described(schema: pa.Schema) -> dict[str, dg.TableSchema]:
+def described(schema: pa.Schema, meanings: Mapping[str, str] = _MEANINGS) -> dict[str, dg.TableSchema]:
     """Return the metadata that lists an asset's columns, each with its type and meaning."""
-    columns = [dg.TableColumn(field.name, str(field.type), _MEANINGS[field.name]) for field in schema]
+    columns = [dg.TableColumn(field.name, str(field.type), meanings[field.name]) for field in schema]
     return {"dagster/column_schema": dg.TableSchema(columns)}
