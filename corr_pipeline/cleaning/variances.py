@@ -3,7 +3,8 @@
 A sample variance v with n degrees of freedom is taken as σ² χ²ₙ / n. Heavy tails lower n, so a variance that rests on
 a few rare rows counts for little. The σ² of one unit are taken as draws from a scaled inverse χ² law with a level s and
 a strength of a degrees of freedom, which gives the posterior mean (a s + n v) / (a + n − 2). Variances that are alike
-make a large, and are drawn together. Unlike ones make it small, and are left nearly alone.
+make a large, and are drawn together. Unlike ones make it small, and are left nearly alone. A series that is unlike
+all the others of its group is taken for a *stray* in a unit of its own, and neither borrows nor lends.
 
 That is the moderated variance of Smyth (2004), "Linear models and empirical Bayes methods for assessing differential
 expression in microarray experiments", averaged over a instead of taken at one estimate of it.
@@ -15,7 +16,8 @@ import scipy
 from corr_pipeline.estimators.base import Array, row_blocks
 
 _STRENGTHS = np.geomspace(0.25, 250, 16)[:, None]  # of the prior, in degrees of freedom; all equally likely
-_NEWTON_STEPS = 4
+_STEPS = 4  # of the search for the prior's level
+_STRAY_DENSITY = 1e-4  # of a stray's log variance: one series in a thousand, anywhere in a range of ten
 _OTHER_UNIT = 30  # a standard deviation this many times the next smaller one starts another unit
 _KURTOSIS_ROWS = 10  # how many rows of its own the other series' kurtosis is worth to a series
 _LEAST_KURTOSIS = 1.5  # a yes or no that is evenly split has 1, and its variance would pass for exact
@@ -90,28 +92,38 @@ def _by_unit(scale: Array) -> list[np.ndarray]:
 
 def _posterior_mean(variance: Array, dof: Array) -> Array:
     """Return the expected true variances. Each 2-D array has a row for each strength, and a column for each series."""
+    gammaln = scipy.special.gammaln
     total_dof = _STRENGTHS + dof
-    prior_squares = _STRENGTHS * _likeliest_levels(variance, dof)
-    squares = prior_squares + dof * variance
+    own_squares = dof * variance
+    normaliser = gammaln(total_dof / 2) - gammaln(_STRENGTHS / 2) - gammaln(dof / 2) + dof * np.log(own_squares) / 2
 
-    log_likelihood = scipy.special.gammaln(total_dof / 2) - scipy.special.gammaln(_STRENGTHS / 2)
-    log_likelihood += (_STRENGTHS * np.log(prior_squares) - total_dof * np.log(squares)) / 2
+    def densities(prior_squares: Array) -> Array:
+        """Those of the log variances under the prior, by Fisher's F law."""
+        logs = _STRENGTHS * np.log(prior_squares) - total_dof * np.log(prior_squares + own_squares)
+        return np.exp(normaliser + logs / 2)
+
+    # Each step finds how far each series belongs with the others, and moves the level by Newton's method.
+    prior_squares = _STRENGTHS * np.sort(variance)[len(variance) // 2]
+    for _ in range(_STEPS):
+        density = densities(prior_squares)
+        belonging = density / (density + _STRAY_DENSITY)
+        prior_share = prior_squares / (prior_squares + own_squares)
+        slope = np.sum(belonging * (_STRENGTHS - total_dof * prior_share), axis=1, keepdims=True)
+        curvature = np.sum(belonging * total_dof * prior_share * (1 - prior_share), axis=1, keepdims=True)
+        prior_squares = prior_squares * np.exp(np.clip(slope / (curvature + 1e-300), -1, 1))
+
+    density = densities(prior_squares)
+    belonging = density / (density + _STRAY_DENSITY)
     # Laplace's approximation integrates the level out. A few series would else look more alike than they are.
     level_information = np.sum(_STRENGTHS * dof / (total_dof + 2), axis=1)
-    log_evidence = log_likelihood.sum(axis=1) - np.log(level_information) / 2
+    log_evidence = np.log(density + _STRAY_DENSITY).sum(axis=1) - np.log(level_information) / 2
+    evidence = np.exp(log_evidence - log_evidence.max())
 
-    means = squares / np.maximum(total_dof - 2, total_dof / 3)  # at two degrees of freedom the mean is infinite
-    return scipy.special.softmax(log_evidence) @ means
+    borrowing = _mean(prior_squares + own_squares, total_dof)
+    alone = _mean(own_squares, dof)
+    return evidence @ (alone + belonging * (borrowing - alone)) / evidence.sum()
 
 
-def _likeliest_levels(variance: Array, dof: Array) -> Array:
-    """Return a column with the prior's level for each strength, by Newton's method from a weighted harmonic mean."""
-    total_dof = _STRENGTHS + dof
-    weights = dof / total_dof
-    level = weights.sum(axis=1, keepdims=True) / np.sum(weights / variance, axis=1, keepdims=True)
-    for _ in range(_NEWTON_STEPS):
-        prior_share = 1 / (1 + dof * variance / (_STRENGTHS * level))
-        slope = np.sum(_STRENGTHS - total_dof * prior_share, axis=1, keepdims=True)
-        curvature = np.sum(total_dof * prior_share * (1 - prior_share), axis=1, keepdims=True)
-        level = level * np.exp(np.clip(slope / curvature, -1, 1))
-    return level
+def _mean(squares: Array, dof: Array) -> Array:
+    """Return the mean of a scaled inverse χ² law, but finite, which at two degrees of freedom it is not."""
+    return squares / np.maximum(dof - 2, dof / 3)

@@ -45,6 +45,12 @@ def test_unlike_variances_lose_nothing(n_features, rng):
     assert loss_over_the_samples(lambda: rng.laplace(0, 0.5**0.5, (20, n_features)), truth) < 1.15
 
 
+@pytest.mark.parametrize(("n_samples", "unit"), [(20, 0.05), (20, 4), (100, 0.3), (100, 3)])
+def test_one_series_in_another_unit_among_standardised_ones_keeps_its_own(n_samples, unit):
+    cleaned = clean_scales(np.r_[unit, np.ones(60)], n_samples, np.ones(61))
+    assert cleaned[0] == pytest.approx(unit, rel=3 / n_samples)
+
+
 def test_many_rows_keep_the_samples_variances_beside_a_wild_value(rng):
     rows = rng.standard_normal((5000, 2)) * [1, 1.3]
     rows[0, 0] = 500
