@@ -66,8 +66,9 @@ class CleaningEstimator(BaseEstimator):
         table = as_numbers(X)
         with own_errors():
             values = validate_data(self, table, dtype=np.float64, ensure_all_finite=False, **checks)
-        is_frame = isinstance(table, pd.DataFrame)
-        rows = pd.DataFrame(values, table.index, table.columns) if is_frame else pd.DataFrame(values)
+        rows = pd.DataFrame(values)
+        if isinstance(table, pd.DataFrame):
+            rows = pd.DataFrame(values, table.index, table.columns)
         refuse_infinities(rows, "X")
         return rows
 

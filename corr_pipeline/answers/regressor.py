@@ -66,7 +66,7 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
         for label in targets:
             if (reason := cleaned.dropped.get(label, "constant")) != "constant":
                 raise CorrPipelineError(f"The target {label!r} cannot be learnt: it is {reason}.")
-        self.notes_ = list(cleaned.notes)
+        self.notes_ = [note for note in cleaned.notes if not _is_about_a_close_fit(note, targets.columns)]
         warn_of(self.notes_)
 
         n_features = features.shape[1]
@@ -120,7 +120,12 @@ def _checked_targets(y: ArrayLike, features: pd.DataFrame) -> tuple[pd.DataFrame
         labels = pd.Index([f"y[{position}]" for position in range(len(labels))])
     targets.columns = labels
     refuse_infinities(targets, "y")
-    return targets, values.ndim == 1 or getattr(y, "ndim", len(getattr(y, "shape", values.shape))) == 1
+    return targets, len(getattr(y, "shape", values.shape)) == 1  # a Series became a table above
+
+
+def _is_about_a_close_fit(note: str, targets: pd.Index) -> bool:
+    """Tell whether a note warns that a target is nearly a weighted sum of other series, which is good news here."""
+    return note.startswith("Nearly dependent") and any(repr(label) in note for label in targets)
 
 
 def _slopes(cleaned: Cleaned, n_features: int, n_targets: int) -> tuple[Array, np.ndarray]:

@@ -29,6 +29,12 @@ def test_the_targets_unit_does_not_matter_beside_standardised_features(unit):
     np.testing.assert_allclose(in_other_units / unit, cp.DenoisedRegressor().fit(X, y).coef_, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("error::corr_pipeline.DataWarning")
+def test_a_target_that_the_features_explain_wholly_gives_no_warning():
+    X = problem(0, n_features=3)[0]
+    np.testing.assert_allclose(cp.DenoisedRegressor().fit(X, X.sum(axis=1)).coef_, 1, atol=0.05)
+
+
 def test_nine_tenths_lie_within_the_stated_deviations_with_gaps_or_without():
     covered = []
     for seed in range(6):
