@@ -67,7 +67,16 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
     robust: bool = True
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Learn from reference rows of shape (n_samples, n_features), and return the monitor. ``y`` is ignored."""
+        """Return the monitor, fitted to reference rows of shape (n_samples, n_features). ``y`` is ignored.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((199, 3))
+            >>> X[7] = 50
+            >>> bool(cp.DenoisedEnvelope().fit(X).support_[7])
+            False
+        """
         check_number("`false_alarm_rate` is a share above 0, and at most 0.5", self.false_alarm_rate, 1e-300, 0.5)
         if self.robust not in (True, False):
             raise CorrPipelineError(f"`robust` is True or False, not {self.robust!r}.")
@@ -106,20 +115,52 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         return self
 
     def score_samples(self, X: ArrayLike) -> Array:
-        """Return the negative of each row's misfit: the lower, the more unusual."""
+        """Return the negative of each row's misfit: the lower, the more unusual.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> int(monitor.score_samples([[0, 0, 0], [0, 9, 0]]).argmin())
+            1
+        """
         values = self._new_rows(X).to_numpy()
         return -self._pattern.misfit(values)
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """Return ``score_samples`` less ``offset_``, which is negative for an alarm."""
+        """Return ``score_samples`` less ``offset_``, which is negative for an alarm.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> (monitor.decision_function([[0, 0, 0], [0, 9, 0]]) < 0).tolist()
+            [False, True]
+        """
         return self.score_samples(X) - self.offset_
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Return −1 for each row that raises an alarm, and 1 for the others."""
+        """Return −1 for each row that raises an alarm, and 1 for the others.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> monitor.predict([[0, 0, 0], [0, 9, 0]]).tolist()
+            [1, -1]
+        """
         return np.where(self.decision_function(X) < 0, -1, 1)
 
     def mahalanobis(self, X: ArrayLike) -> Array:
-        """Return each row's squared Mahalanobis distance, undamped, over the features that it has."""
+        """Return each row's squared Mahalanobis distance, undamped, over the features that it has.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> monitor.mahalanobis([monitor.location_]).tolist()
+            [0.0]
+        """
         values = self._new_rows(X).to_numpy()
         return np.sum(self._pattern.whitened(values) ** 2, axis=1)
 
@@ -127,6 +168,13 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
         """Return for each row the share of sound rows that fit at least as badly.
 
         With n sound reference rows, none is below 1 / (n + 1). Rank the rows beyond that by ``score_samples``.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> monitor.p_values([[0, 9, 0]]).round(3).tolist()
+            [0.005]
         """
         misfits = -self.score_samples(X)
         n_as_bad = len(self._held_out) - np.searchsorted(self._held_out, misfits)
@@ -137,6 +185,13 @@ class DenoisedEnvelope(OutlierMixin, CleaningEstimator):
 
         The columns are ``row`` and ``series`` (labels, or positions in an array), the ``value``, and what the row's
         other series ``expected`` of it. A row that raises no alarm is not listed.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> monitor = cp.DenoisedEnvelope().fit(np.random.default_rng(0).standard_normal((199, 3)))
+            >>> monitor.explain([[0, 0, 0], [0, 9, 0]])[["row", "series"]].to_numpy().tolist()
+            [[1, 1]]
         """
         rows = self._new_rows(X)
         values = rows.to_numpy()

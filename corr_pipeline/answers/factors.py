@@ -41,6 +41,14 @@ class Factors:
         specific_variance: the share of each series' variance that the factors leave.
         factor_correlation: k x k. It is the identity unless the rotation is oblique.
         explained: each factor's share of the variance of all the standardised series.
+
+    Examples:
+        >>> import numpy as np
+        >>> import corr_pipeline as cp
+        >>> rng = np.random.default_rng(0)
+        >>> cleaned = cp.clean(rng.standard_normal((80, 1)) + rng.standard_normal((80, 6)))
+        >>> cleaned.factors(1).loadings.shape
+        (6, 1)
     """
 
     loadings: "Array | pd.DataFrame"
@@ -53,7 +61,16 @@ class Factors:
         return f"Factors({n_features} series, {n_factors} factors, {self.explained.sum():.0%} of the variance)"
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a table with a row for each series: its loadings, and then its ``specific_variance``."""
+        """Return a table with a row for each series: its loadings, and then its ``specific_variance``.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> rng = np.random.default_rng(0)
+            >>> cleaned = cp.clean(rng.standard_normal((80, 1)) + rng.standard_normal((80, 6)))
+            >>> list(cleaned.factors(1).to_frame())
+            ['factor_1', 'specific_variance']
+        """
         import pandas as pd
 
         table = pd.DataFrame(self.loadings).set_axis(_factor_names(self.loadings.shape[1]), axis=1)

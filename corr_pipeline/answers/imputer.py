@@ -52,7 +52,15 @@ class DenoisedImputer(OneToOneFeatureMixin, TransformerMixin, CleaningEstimator)
     """
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Learn from rows of shape (n_samples, n_features), and return the imputer. ``y`` is ignored."""
+        """Return the imputer, fitted to rows of shape (n_samples, n_features). ``y`` is ignored.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 3))
+            >>> cp.DenoisedImputer().fit(X + 5).statistics_.round().tolist()
+            [5.0, 5.0, 5.0]
+        """
         rows = self._training_rows(X)
         if self.forecast or self.measure != "pearson":  # a forecast has its own weights, and filled values no rank
             first = self._cleaned = self._clean(rows)
@@ -70,7 +78,15 @@ class DenoisedImputer(OneToOneFeatureMixin, TransformerMixin, CleaningEstimator)
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """Return a copy of the rows, with every gap filled."""
+        """Return a copy of the rows, with every gap filled.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 3))
+            >>> cp.DenoisedImputer().fit(X + 5).transform([[5, np.nan, 5]]).round().tolist()
+            [[5.0, 5.0, 5.0]]
+        """
         values = self._new_rows(X).to_numpy()
         filled = np.asarray(fill(self._cleaned, values))
         return np.where(np.isnan(filled), self.statistics_, filled)

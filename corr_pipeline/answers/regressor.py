@@ -59,7 +59,15 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
     variances: str = "keep"
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Learn from rows of features and their targets, which are matched by position. Return the regressor."""
+        """Return the regressor, fitted to rows of features and their targets, which are matched by position.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 3))
+            >>> cp.DenoisedRegressor().fit(X[:, :1], X[:, 1:]).coef_.shape
+            (2, 1)
+        """
         features = self._training_rows(X)
         targets, self._has_one_target = _checked_targets(y, features)
         cleaned = self._cleaned = self._clean(pd.concat([features, targets], axis=1))
@@ -87,6 +95,15 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
         """Return the expected targets, and with ``return_std`` the standard deviation of each one's error.
 
         That deviation includes the target's own noise. It grows with a row's gaps, and with any value held back.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((200, 3))
+            >>> model = cp.DenoisedRegressor().fit(X[:, :2], 5 + X.sum(axis=1))
+            >>> mean, std = model.predict([[1, 1]], return_std=True)
+            >>> round(mean[0]), round(std[0])
+            (7, 1)
         """
         values = self._new_rows(X).to_numpy()
         within = np.clip(values, *self._reach)
