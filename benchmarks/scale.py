@@ -16,6 +16,7 @@ from typing import Any
 import loky
 import numpy as np
 import psutil
+from speed import best_times, floor
 from targets import Targets
 
 import corr_pipeline as cp
@@ -73,10 +74,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--long", action="store_true")
     long, targets = parser.parse_args().long, Targets()
+    square = np.random.default_rng(0).standard_normal((2500, 2000))
+    least = best_times({"floor": lambda: floor(square)}, 3)["floor"]
     for n_features, eigenvectors, times in ((20_000, "auto", 1), (50_000, "auto", 3), (50_000, "keep", 1)):
         seconds, peak = measured(clean_and_solve, n_features, eigenvectors, pause=0.05)
         targets.check(f"{n_features:,} x 500, eigenvectors={eigenvectors}, and solve: seconds", seconds, 60 * times)
         targets.check(f"{n_features:,} x 500, eigenvectors={eigenvectors}, and solve: peak GB", peak, 2 * times)
+        if n_features == 20_000:
+            targets.check("20,000 x 500 / the floor of 2,000 x 2,500", seconds / least, 12)
 
     default = Experiment()
     (_, one), _ = measured(simulate, default, 1)

@@ -17,15 +17,16 @@ from sklearn.covariance import LedoitWolf
 from targets import Targets
 
 import corr_pipeline as cp
-from corr_pipeline.estimators.pairs import load_network
-from corr_pipeline.estimators.weights import shipped_weights
-from corr_pipeline.limits import MAX_WHOLE_SERIES
+from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.families.factor import generate_equity
+from corr_pipeline.simulation.families.structured.parts import decaying_factors
 from corr_pipeline.simulation.sampling import gaussian, student
 
 # N, T, repeats, and the target against the floor.
 SHAPES = [(180, 250, 40, 2.0), (500, 1000, 12, 1.3), (2000, 2500, 3, 1.15), (3000, 250, 2, 0.15)]
-PAIR_SHAPES = [(180, 250, 7, 28), (500, 1000, 3, 22), (1000, 1250, 2, 10)]
+PAIR_SHAPES = [(180, 250, 7, 13), (500, 1000, 3, 11), (1000, 1250, 2, 5)]
+# N, T, and the target against scikit-learn's LedoitWolf.
+SMALL_SHAPES = [(5, 100, 8), (20, 100, 8), (50, 250, 7)]
 
 keep = partial(cp.clean, eigenvectors="keep")
 
@@ -71,40 +72,45 @@ def compare(targets: Targets, n_features: int, n_samples: int, repeats: int, tar
     return times["clean"] / times["non-linear-shrinkage"]
 
 
-def pair_network_flops(n_features: int) -> float:
-    """The operations in the pair network's matrix products, with one in double precision counted twice."""
-    architecture, tensors = load_network(shipped_weights())
-    over_pairs = (
-        "odd_state",
-        "odd_news",
-        "even_state",
-        "even_news",
-        "sizes",
-        ".down",
-        "odd_down",
-        "odd_maps",
-        "even_maps",
-    )
-    per_pair = sum(tensor.size for name, tensor in tensors.items() if name.endswith(over_pairs))
-    # Products of N x N matrices: 5.5 in each head, and in each stage 19 in single and 3.5 in double precision.
-    products = 5.5 * architecture.heads * sum(architecture.stages) + (19 + 2 * 3.5) * len(architecture.stages)
-    return per_pair * n_features**2 + 2 * products * n_features**3
+def plain_factors(rng: np.random.Generator, n_features: int) -> np.ndarray:
+    """A market and ten weaker factors with Gaussian loadings, in which no pair is special."""
+    market = rng.uniform(0.3, 0.9, n_features)
+    own = np.diag(rng.uniform(0.6, 1.4, n_features))
+    return unit_diagonal(np.outer(market, market) + 0.3 * decaying_factors(rng, n_features, 10, 0.5) + own)
+
+
+def nested_clusters(rng: np.random.Generator, n_features: int) -> np.ndarray:
+    """Groups of five series, within groups of twenty."""
+    places = rng.permutation(n_features)
+    shared = [places[:, None] // size == places // size for size in (1, 5, 20, n_features)]
+    return np.tensordot([0.5, 0.2, 0.2, 0.1], shared, 1)
+
+
+def over_floor(data: np.ndarray, repeats: int) -> tuple[float, float]:
+    """Return the seconds that the default takes, and their ratio to the floor's."""
+    times = best_times({"clean": lambda: cp.clean(data).correlation, "floor": lambda: floor(data)}, repeats)
+    return times["clean"], times["clean"] / times["floor"]
 
 
 def with_eigenvectors(targets: Targets) -> None:
-    square = np.ones((2000, 2000), dtype=np.float32)
-    peak = 2 * 2000**3 / best_times({"peak": lambda: square @ square.copy()}, 5)["peak"]
+    """The pair network stops after one pass on plain factors, and takes its second on nested clusters."""
     for n_features, n_samples, repeats, target in PAIR_SHAPES:
         rng = np.random.default_rng(0)
-        data = gaussian(rng, generate_equity(rng, n_features), n_samples)
-        jobs = {"clean": lambda data=data: cp.clean(data).correlation, "floor": partial(floor, data)}
-        times, shape = best_times(jobs, repeats), f"{n_features} x {n_samples}"
-        targets.check(
-            f"{shape}: eigenvectors too ({times['clean']:.2f} s) / floor", times["clean"] / times["floor"], target
-        )
-        if n_features <= MAX_WHOLE_SERIES:
-            share = pair_network_flops(n_features) / times["clean"] / peak
-            targets.check(f"{shape}: share of the float32 peak of {peak / 1e9:.0f} GFLOP/s", share)
+        populations = {"factors": plain_factors(rng, n_features), "clusters": nested_clusters(rng, n_features)}
+        for name, population in populations.items():
+            seconds, ratio = over_floor(gaussian(rng, population, n_samples), repeats)
+            label = f"{n_features} x {n_samples}, {name}: eigenvectors too ({seconds:.2f} s) / floor"
+            targets.check(label, ratio, target if name == "factors" else None)
+
+
+def small_tables(targets: Targets) -> None:
+    for n_features, n_samples, target in SMALL_SHAPES:
+        rng = np.random.default_rng(0)
+        data = gaussian(rng, plain_factors(rng, n_features), n_samples)
+        jobs = {"ours": partial(cp.DenoisedCovariance().fit, data), "theirs": partial(LedoitWolf().fit, data)}
+        times = best_times(jobs, 40)
+        label = f"{n_features} x {n_samples}: fit ({times['ours'] * 1e3:.1f} ms) / LedoitWolf"
+        targets.check(label, times["ours"] / times["theirs"], target)
 
 
 def spectrum_and_gaps(targets: Targets) -> None:
@@ -147,6 +153,7 @@ def main() -> int:
     ratios = [ratio for shape in SHAPES if (ratio := compare(targets, *shape))]
     targets.check(f"clean / non-linear-shrinkage, mean of {np.round(ratios, 2)}", float(np.mean(ratios)), 1)
     with_eigenvectors(targets)
+    small_tables(targets)
     spectrum_and_gaps(targets)
     cold_start(targets)
     return targets.missed
