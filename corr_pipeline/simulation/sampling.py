@@ -53,6 +53,20 @@ def wishart_spectrum(spectrum: ArrayLike, n_samples: int, *, rng: Generator | in
     For Gaussian data their law does not depend on the population's eigenvectors (Hayou, Appendix II), so a diagonal
     population serves. The sample is demeaned and divided by T - 1. For a sample *correlation* matrix this is only an
     approximation, since standardising does depend on the eigenvectors.
+
+    Args:
+        spectrum: the population's N eigenvalues.
+        n_samples: T, the number of rows.
+        rng: a generator or a seed.
+
+    Returns:
+        The sample's N eigenvalues, ascending. At most T - 1 of them are above zero.
+
+    Examples:
+        >>> import corr_pipeline as cp
+        >>> values = cp.wishart_spectrum([1.0] * 50, 100, rng=0)
+        >>> bool(values[0] < 0.3 and values[-1] > 2)  # noise spreads out eigenvalues that are all one
+        True
     """
     values = np.asarray(spectrum, dtype=float)
     if values.ndim != 1 or not values.size or not np.all(np.isfinite(values) & (values >= 0)):
