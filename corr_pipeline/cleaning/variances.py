@@ -103,7 +103,9 @@ def _posterior_mean(variance: Array, dof: Array) -> Array:
         return np.exp(normaliser + logs / 2)
 
     # Each step finds how far each series belongs with the others, and moves the level by Newton's method.
-    prior_squares = _STRENGTHS * np.sort(variance)[len(variance) // 2]
+    # It starts from the quantile at which the prior has its level, which no stray can move far.
+    ranks = scipy.special.chdtrc(_STRENGTHS, _STRENGTHS) * len(variance)
+    prior_squares = _STRENGTHS * np.sort(variance)[ranks.astype(int)]
     for _ in range(_STEPS):
         density = densities(prior_squares)
         belonging = density / (density + _STRAY_DENSITY)
