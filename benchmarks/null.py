@@ -17,6 +17,7 @@ from scoring import parser_for, print_table
 
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.errors import CorrPipelineError, DataWarning
+from corr_pipeline.estimators.weights import Weights
 
 RATE = 0.05
 N_SAMPLES = 200
@@ -62,7 +63,8 @@ KINDS: dict[str, Callable[[Generator, np.ndarray], np.ndarray]] = {
     "A few slow series": _slow,
     "All series slow": lambda rng, rows: signal.lfilter([1], [1, -0.6], rows, axis=0),
 }
-_BENT = ("Skewed", "Rare events", "Ratings, some rare")  # whose direct links are not those of the Gaussian rows
+# Kinds whose direct links are not those of the Gaussian rows, and the options that undo that.
+_BENT = {"Skewed": ["Normal scores", "Polychoric"], "Rare events": ["Polychoric"], "Ratings, some rare": ["Polychoric"]}
 
 OPTIONS: dict[str, Callable[[Generator, tuple[int, ...]], dict[str, Any]]] = {
     "Default": lambda rng, shape: {},
@@ -128,7 +130,7 @@ def measure(
     n_tables: int,
     shape: tuple[int, int] = (N_SAMPLES, N_FEATURES),
     linked: bool = False,
-    model: Any = None,
+    model: Weights | None = None,
 ) -> Rates:
     """Return the rates on some tables of one kind, cleaned with one option."""
     truth = population(shape[1], linked)
@@ -154,9 +156,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         kind: {
             option: measure(rng, kind, option, args.tables, tuple(args.shape), args.linked, args.model)
             for option in args.options
+            if not args.linked or kind not in _BENT or option in _BENT[kind]
         }
         for kind in args.kinds
-        if not (args.linked and kind in _BENT)
     }
     titles = {
         "false": f"False share of the links at a stated {RATE:.0%}",

@@ -47,6 +47,7 @@ class Estimation:
         interval_network: the tensors that give the intervals, or None for a method or model without them.
         row_order: how tests of single pairs read the order of the rows. It is "none" if the caller stated their count.
         pair_rows: for a sample without rows, the N x N effective rows of its entries, if they differ.
+        reliability: for rated items, the N shares of their latent variances that the answers hold.
         caveats: the known reasons why the error rate of a test does not hold.
     """
 
@@ -66,6 +67,7 @@ class Estimation:
     outliers: "pd.DataFrame | None" = None
     row_order: str = "auto"
     pair_rows: Array | None = None
+    reliability: Array | None = None
     caveats: tuple[str, ...] = ()
 
     @property

@@ -9,6 +9,7 @@ from corr_pipeline.cleaning.inputs.matrix import check_matrix
 from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.limits import check_matrix_size
 from corr_pipeline.rescaling import unit_diagonal
 
 _ROUNDING = 0.01  # times √N: rounding to two decimals lowers an eigenvalue by a little over half of this
@@ -32,6 +33,7 @@ class Prior(NamedTuple):
 
 def match_prior(given: Any, columns: Columns, notes: Notes) -> Prior:
     """Return the part of a correlation or covariance matrix, or of a ``Cleaned``, that is about these series."""
+    check_matrix_size(len(columns.kept))  # the mixture is a whole matrix, however few series the prior has
     if is_result := hasattr(type(given), "sample_correlation"):
         theirs = Columns(given.labels, given.kept, given.dropped)
     else:

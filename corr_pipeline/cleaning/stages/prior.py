@@ -55,7 +55,7 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     if share and not sample.filling and (whitened := _towards(prior, covered, sample, config)) is not None:
         # That estimate holds some of the prior already, so the prior gives way to it more than the others do.
         mixed += share * ((whitened + whitened.T) / 2 - mixed + prior_share / 2 * (parts[0] - prior))
-    fit = fit.after(Dense(unit_diagonal(_extended(mixed, covered, fit.matrix))), "prior")
+    fit = fit.after(Dense(unit_diagonal(extended(mixed, covered, fit.matrix))), "prior")
     note = f"The prior makes up {prior_share:.0%} of the estimate, the share that best predicts left-out rows."
     return replace(fit, prior_share=prior_share).noting(note)
 
@@ -140,7 +140,7 @@ class HeldOut:
         return shares(best.x)
 
 
-def _extended(block: Array, covered: np.ndarray, matrix: Matrix) -> Array:
+def extended(block: Array, covered: np.ndarray, matrix: Matrix) -> Array:
     """Put a block in the place of the ``covered`` series, and keep the others' regression on them and its residuals."""
     if len(block) == len(whole := matrix.dense()):
         return block

@@ -168,7 +168,8 @@ def clean_polychoric(panel: Panel, choices: Choices, config: Config, notes: Note
     # The least eigenvalues are near zero or below it by chance, and are no sign of collinearity.
     estimation = estimate_panel(panel, observed._replace(sample=sample), config, notes, seek_collinearity=False)
     tester = Tester(View(scores, estimation.first.matrix), order_for_tests(choices))
-    estimation = replace(estimation, pair_rows=_pair_rows(fitted.efficiency, sample, tester), caveats=_caveats(panel))
+    pair_rows = _pair_rows(fitted.efficiency, sample, tester)
+    estimation = replace(estimation, pair_rows=pair_rows, reliability=fitted.reliability, caveats=_caveats(panel))
     notes.add(*estimation.caveats)
 
     attenuated = _attenuated(latent.matrix, latent.reliability)

@@ -27,6 +27,13 @@ class Cells(NamedTuple):
     hidden: Array | None = None
 
 
+def jackknife_gains(view: View, rows: Array) -> Array:
+    """Return the r x 1 factors that undo how far the sample's own regressions bent to fit each of its r x N rows."""
+    leverage = np.einsum("ij,ji->i", rows, view.matrix.solve(np.ascontiguousarray(rows.T)))
+    free = np.maximum(1 - 1 / len(rows) - leverage, 1e-3)
+    return (free.mean() / free)[:, None]
+
+
 def observed_cells(view: View) -> Cells:
     filling = view.sample.filling
     if filling is None or filling.missing is None or filling.lacking is None:

@@ -5,15 +5,25 @@ series share fewer rows, if both are slower than the rest, or if they are coarse
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from corr_pipeline.cleaning.uncertainty.cells import Cells
+from corr_pipeline.cleaning.observe.sample import root
+from corr_pipeline.cleaning.uncertainty.cells import Cells, jackknife_gains
+from corr_pipeline.cleaning.uncertainty.moments import Moments
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View
 from corr_pipeline.estimators.base import Array, cosine_rows
 
 _SLOW = 2.5  # standard errors of an autocorrelation, beyond which a series has memory
 _PERSISTENCE_MARGIN = 2.0  # standard errors that are added to a series' persistence
+
+
+class Stated(NamedTuple):
+    """What is known of a sample that has no rows: its entries' N x N effective ``rows``, and any N reliabilities."""
+
+    rows: Array
+    reliability: Array | None
 
 
 class Counts:
@@ -24,11 +34,12 @@ class Counts:
         stated: the N x N counts of a sample that has no rows, if its entries differ in their noise.
     """
 
-    def __init__(self, view: View, cells: Cells, row_order: str, stated: Array | None = None) -> None:
+    def __init__(self, view: View, cells: Cells, row_order: str, stated: Stated | None, in_sample: bool) -> None:
         self._view = view
         self._cells = cells
+        self._in_sample = in_sample
         self.row_order = row_order
-        self.stated = stated if stated is None or not view.partial else _of_partials(view, stated)
+        self.stated = None if stated is None else _of_partials(view, stated) if view.partial else stated.rows
 
     def shares(self, pairs: Pairs) -> Array:
         """Return the share of the table's rows in which both series were observed."""
@@ -65,34 +76,13 @@ class Counts:
         slow = is_series | (is_slow[pairs.first] & is_slow[pairs.second])
         if not slow.any():
             return factors
-        bartlett = self._overlap(pairs)
+        bartlett = len(self._waves) * Moments.of(pairs, self._waves, gains=self._gains).null_variance(pairs)
         if not is_series:  # a few waves decide the overlap of very slow series, and it is mostly too low
             bartlett = np.maximum(bartlett, _of_autoregressions(self._autocorrelation, pairs))
         if spares_patterns:
             bartlett = np.minimum(bartlett, _of_autoregressions(self._persistence, pairs))
         counted = len(sample.observations) / sample.effective_n_samples
         return np.where(slow, np.maximum(bartlett / counted, 1), factors)
-
-    def _overlap(self, pairs: Pairs) -> Array:
-        """Return T Σ x²y² over the cosine waves of two unit series, less what their own correlation adds to that.
-
-        A residual on all other series has lost the slow waves that its partner happened to share. So for a partial
-        correlation, x and y are u − pv and v − pu, for the residuals u and v whose expected correlation is p.
-        """
-        waves = self._waves
-        power = waves**2
-        joint = pairs.products(power, power)
-        r = pairs.products(waves, waves)
-        if self._view.partial:
-            p = pairs.expected
-            cubes = power * waves
-            uneven = pairs.products(cubes, waves) + pairs.products(waves, cubes)
-            fourth = np.einsum("ij,ij->j", power, power)
-            own = fourth[pairs.first] + fourth[pairs.second]
-            variance = np.maximum(1 - 2 * p * r + p**2, 1e-12)
-            joint = ((1 + 4 * p**2 + p**4) * joint - 2 * p * (1 + p**2) * uneven + p**2 * own) / variance**2
-            r = ((1 + p**2) * r - 2 * p) / variance
-        return len(waves) * joint / (1 + 2 * r**2)
 
     @cached_property
     def _unit(self) -> Array:
@@ -101,6 +91,10 @@ class Counts:
     @cached_property
     def _waves(self) -> Array:
         return cosine_rows(self._unit)
+
+    @cached_property
+    def _gains(self) -> Array | float:
+        return jackknife_gains(self._view, cosine_rows(root(self._view.sample))) if self._in_sample else 1.0
 
     @cached_property
     def _standard_errors(self) -> Array:
@@ -138,9 +132,7 @@ class Counts:
         assert observed is not None
         inverse_shares = len(observed) / np.maximum(observed.T @ observed, 1)
         links = self._view.expected(np.arange(observed.shape[1]))
-        each = links**2 * (inverse_shares - inverse_shares.diagonal()[:, None])
-        from_others = each.sum(axis=1, keepdims=True) - each
-        return from_others + from_others.T
+        return _from_third_series(links**2 * (inverse_shares - inverse_shares.diagonal()[:, None]))
 
 
 def _of_autoregressions(coefficients: Array, pairs: Pairs) -> Array:
@@ -149,13 +141,23 @@ def _of_autoregressions(coefficients: Array, pairs: Pairs) -> Array:
     return (1 + both) / (1 - both)
 
 
-def _of_partials(view: View, counts: Array) -> Array:
+def _of_partials(view: View, stated: Stated) -> Array:
     """Return the N x N counts of the partial correlations, given those of the marginal ones.
 
-    The noise that an entry has beyond the best measured one is taken to be its own, and passes through the regressions.
+    Two kinds of noise pass through a series' regression on the others: that of their rounding, and that of its entries
+    with them, as far as those have fewer rows than its best.
     """
-    most = np.max(counts - np.diag(counts.diagonal()), initial=1)
-    own_noise = (1 - view.matrix.dense() ** 2) ** 2 * np.maximum(1 / np.maximum(counts, 1) - 1 / most, 0)
-    slopes = (view.matrix.inverse() * view.scale) ** 2
-    spread = np.maximum(1 - view.expected(np.arange(len(counts))) ** 2, 1e-3) ** 2
-    return 1 / (1 / most + slopes.T @ own_noise @ slopes / spread)
+    slopes = (view.matrix.inverse() * view.scale[:, None]) ** 2
+    rounding = np.zeros(len(slopes)) if stated.reliability is None else 1 / stated.reliability - 1
+    raised = np.maximum((1 + slopes @ rounding) / (1 + rounding), 1)
+    variances = 1 / np.maximum(stated.rows, 1e-9)
+    np.fill_diagonal(variances, 1)
+    from_each = slopes * (np.minimum(variances, 1) - variances.min(axis=1, keepdims=True)).clip(min=0)
+    np.fill_diagonal(from_each, 0)
+    return 1 / (variances * np.outer(raised, raised) + _from_third_series(from_each))
+
+
+def _from_third_series(from_each: Array) -> Array:
+    """Sum, for each pair, the N x N noise that its two series take from all the others."""
+    from_others = np.maximum(from_each.sum(axis=1, keepdims=True) - from_each, 0)
+    return from_others + from_others.T

@@ -6,11 +6,12 @@ The network finds more, since it also reads a pair's neighbours. It gives each p
 mean of that over a list is the list's expected share of false links, and a pair's q value is that mean over it and all
 surer pairs (Storey 2003). Those probabilities rest on simulated tables, so the tests check them in three ways:
 
-- The network reads a rough test. Where the pair's own is weaker, the odds change by the ratio of their likelihoods.
+- The network reads a rough test. Where the pair's own is clearly weaker, the odds change by their likelihood ratio.
 - False links that slip into a list have p values of about a quarter, which gives a second estimate of their share.
-- The correction bounds the q value on both sides, loosely on a narrow table and tightly on a wide one.
+- The correction bounds the q value on both sides, the more tightly the wider the table and the more gaps it has.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from corr_pipeline.cleaning.uncertainty.caveats import caveats_of, resting_on_or
 from corr_pipeline.cleaning.uncertainty.intervals import Uncertainty
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, all_pairs
 from corr_pipeline.errors import CorrPipelineError, check_number
-from corr_pipeline.estimators.base import Array
+from corr_pipeline.estimators.base import Array, Sample
 
 LEVEL = 0.9  # of the intervals in the list
 MOST_CANDIDATES = 10_000_000
@@ -29,6 +30,8 @@ _CHANCE_CANDIDATES = 250_000  # unlinked pairs that are let through to the netwo
 _STRICT_FROM = 650  # series
 _FALSE_P = 0.25
 _ENOUGH = 2  # a pair that passes its test at the rate over this is a link, whatever the network says
+_WEAKER = 0.9  # of a test's size, under which the memory in a pattern matters to it
+_AGREEING = 0.85  # of the rough test's size, down to which a pair's own test differs from it by noise alone
 _CERTAIN = 6.0  # standard errors, beyond which the network reads all tests alike
 
 
@@ -70,7 +73,7 @@ def _judged(uncertainty: Uncertainty, first: np.ndarray, second: np.ndarray) -> 
     """Return the fields of ``_Candidates`` as rows."""
     evidence = uncertainty.tester.of(first, second)
     judged = uncertainty.judge(first, second, LEVEL)
-    rough = np.minimum(np.abs(Pairs(uncertainty.features.view, first, second).statistic), _CERTAIN)
+    rough = _AGREEING * np.minimum(np.abs(Pairs(uncertainty.features.view, first, second).statistic), _CERTAIN)
     doubt = scipy.special.expit(judged.log_odds + np.maximum(rough**2 - evidence.size**2, 0) / 2)
     ends = judged.low, judged.high
     return np.stack([first, second, judged.estimate, *ends, doubt, evidence.size, evidence.size_in_time])
@@ -98,31 +101,39 @@ def _corrected(p_values: Array, n_pairs: int) -> Array:
     return _ranked(p_values, np.sort(p_values) * n_pairs / np.arange(1, len(p_values) + 1))
 
 
-def _learnt(doubt: Array, p_values: Array, corrected: Array, n_features: int) -> Array:
+def _learnt(doubt: Array, p_values: Array, corrected: Array, sample: Sample) -> Array:
     """Return the q values of the network's probabilities, as far as the tests bear them out."""
     surest = np.argsort(doubt, kind="stable")
     n_false = np.maximum(doubt[surest].cumsum(), p_values[surest].cumsum() / _FALSE_P)
     q_values = _ranked(doubt, n_false / np.arange(1, len(doubt) + 1))
-    return q_values.clip(corrected * min(n_features / _STRICT_FROM, 1), corrected * _ENOUGH)
+    in_gaps = 1 - sample.filling.shared if sample.filling else 0  # the network reads filled cells too
+    strictness = min(sample.n_features / _STRICT_FROM + in_gaps, 1)
+    return q_values.clip(corrected * strictness, corrected * _ENOUGH)
 
 
-def _caveats(estimation: Estimation, listed: _Candidates, fdr: float) -> list[str]:
+def _caveats(estimation: Estimation, candidates: _Candidates, is_listed: np.ndarray, fdr: float) -> list[str]:
     if caveats := caveats_of(estimation):
         return caveats
-    resting = (_p_values(listed.size_in_time) > fdr) & (listed.size_in_time < listed.size)
-    return [resting_on_order(int(resting.sum()), len(resting))] if resting.any() else []
+    resting = is_listed & (candidates.size_in_time < _WEAKER * candidates.size)
+    if resting.any():
+        resting &= _corrected(_p_values(candidates.size_in_time), _n_pairs(estimation)) > fdr
+    return [resting_on_order(int(resting.sum()), int(is_listed.sum()))] if resting.any() else []
+
+
+def _n_pairs(estimation: Estimation) -> int:
+    return math.comb(len(estimation.series.kept), 2)
 
 
 def list_links(estimation: Estimation, fdr: float, partial: bool) -> Links:
     check_number("`fdr` is a share from 1e-06 to 0.5", fdr, 1e-6, 0.5)
     uncertainty = Uncertainty(estimation, bool(partial))
     n_features = len(estimation.series.kept)
-    n_pairs = n_features * (n_features - 1) // 2
+    n_pairs = _n_pairs(estimation)
     candidates = _candidates(uncertainty, n_features, n_pairs)
     p_values = _p_values(candidates.size)
     q_values = _corrected(p_values, n_pairs)
     if uncertainty.tensors is not None:
-        q_values = _learnt(candidates.doubt, p_values, q_values, n_features)
+        q_values = _learnt(candidates.doubt, p_values, q_values, uncertainty.features.view.sample)
     order = np.lexsort([-np.abs(candidates.estimate), q_values])[: np.count_nonzero(q_values <= fdr)]
     listed = _Candidates(*(values[order] for values in candidates))
     columns = {
@@ -133,4 +144,4 @@ def list_links(estimation: Estimation, fdr: float, partial: bool) -> Links:
         "high": listed.high,
         "q_value": q_values[order],
     }
-    return Links(columns, _caveats(estimation, listed, fdr))
+    return Links(columns, _caveats(estimation, candidates, q_values <= fdr, fdr))

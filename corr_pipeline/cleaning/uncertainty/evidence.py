@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from corr_pipeline.cleaning.observe.sample import root
-from corr_pipeline.cleaning.uncertainty.cells import observed_cells
-from corr_pipeline.cleaning.uncertainty.counts import Counts
+from corr_pipeline.cleaning.uncertainty.cells import jackknife_gains, observed_cells
+from corr_pipeline.cleaning.uncertainty.counts import Counts, Stated
+from corr_pipeline.cleaning.uncertainty.moments import Moments, shared_sums
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, fisher_z, unshrunk_partial
 from corr_pipeline.cleaning.uncertainty.tails import normal_equivalent
 from corr_pipeline.estimators.base import Array
-from corr_pipeline.estimators.influence import variance_from_moments
 
 
 class Tester:
@@ -21,39 +21,31 @@ class Tester:
 
     Args:
         view: the sample and the matrix whose regressions give the partial correlations.
-        row_order, pair_rows: as in an ``Estimation``.
-        n_fitted: the rows that those regressions cost, if the lengths of their residuals do not show it.
+        row_order: as in an ``Estimation``.
+        stated: the noise of a sample that has no rows, if its entries differ in that.
+        in_sample: whether that matrix is the sample's own, whose residuals do not show the noise that it fits.
     """
 
-    def __init__(self, view: View, row_order: str, pair_rows: Array | None = None, n_fitted: int = 0) -> None:
+    def __init__(self, view: View, row_order: str, stated: Stated | None = None, in_sample: bool = False) -> None:
         self.view = view
-        self.n_fitted = n_fitted
         self.cells = observed_cells(view)
-        self.counts = Counts(view, self.cells, row_order, pair_rows)
+        self.counts = Counts(view, self.cells, row_order, stated, in_sample)
         self.squares = self.cells.columns**2
-        self.sums_of_squares = self.squares.sum(axis=0) + 1e-60
+        self.n_fitted = view.sample.n_features - 2 if in_sample else 0
+        self.gains = jackknife_gains(view, root(view.sample)) if in_sample else 1.0
 
     def of(self, first: np.ndarray, second: np.ndarray) -> "Evidence":
         """Return the evidence on P pairs of different series, which lie in a few rows ``first``."""
         return Evidence(self, Pairs(self.view, first, second))
 
     @cached_property
-    def unfitted_squares(self) -> Array:
-        """The squares, raised in the rows that the sample's own regressions bent to fit, as a jackknife would."""
-        if not self.n_fitted:
-            return self.squares
-        rows = root(self.view.sample)
-        leverage = np.einsum("ij,ji->i", rows, self.view.matrix.solve(np.ascontiguousarray(rows.T)))
-        free = np.maximum(1 - 1 / len(rows) - leverage, 1e-3)
-        return self.squares * (free.mean() / free)[:, None]
-
-    @cached_property
     def shapes(self) -> tuple[Array, Array]:
         """The N columns' skewness and excess kurtosis."""
         observed = self.cells.observed
         n_rows = len(self.squares) if observed is None else observed.sum(axis=0)
-        third = np.einsum("ij,ij->j", self.squares, self.cells.columns) / self.sums_of_squares**1.5
-        fourth = np.einsum("ij,ij->j", self.squares, self.squares) / self.sums_of_squares**2
+        variance = self.squares.sum(axis=0) + 1e-60
+        third = np.einsum("ij,ij->j", self.squares, self.cells.columns) / variance**1.5
+        fourth = np.einsum("ij,ij->j", self.squares, self.squares) / variance**2
         return third * np.sqrt(n_rows), fourth * n_rows - 3
 
 
@@ -65,19 +57,11 @@ class Evidence:
         self._pairs = pairs
         self._has_rows = tester.view.sample.observations is not None
         self._shares = tester.counts.shares(pairs)
-        self._squares = tuple(each + 1e-60 for each in self._sums(tester.squares))
+        self._squares = tuple(each + 1e-60 for each in shared_sums(pairs, tester.squares, tester.cells.observed))
         self._seen = pairs.seen
         if tester.cells.observed is not None:
             columns = tester.cells.columns
             self._seen = pairs.products(columns, columns) / np.sqrt(self._squares[0] * self._squares[1])
-
-    def _sums(self, values: Array) -> tuple[Array, Array]:
-        """Sum r x N values over the shared rows, for each pair's first series and for its second."""
-        pairs = self._pairs
-        if (observed := self._tester.cells.observed) is not None:
-            return pairs.products(values, observed), pairs.products(observed, values)
-        totals = values.sum(axis=0)
-        return totals[pairs.first], totals[pairs.second]
 
     @cached_property
     def _residuals(self) -> tuple[Array, Array, Array]:
@@ -128,9 +112,9 @@ class Evidence:
         return (self._tester.view.n_rows - 1) * self._shares + 1
 
     @cached_property
-    def _joint(self) -> Array:
-        squares = self._tester.unfitted_squares
-        return self._pairs.products(squares, squares) / (self._squares[0] * self._squares[1])
+    def _moments(self) -> Moments:
+        cells = self._tester.cells
+        return Moments.of(self._pairs, cells.columns, cells.observed, self._tester.gains)
 
     @property
     def bound(self) -> Array:
@@ -145,14 +129,15 @@ class Evidence:
     @property
     def size_in_time(self) -> Array:
         """The same if every pattern in the order of the rows counts as memory."""
-        return self._size(self._tester.counts.memory(self._pairs, in_time=True))
+        memory = self._tester.counts.memory(self._pairs, in_time=True)
+        return self.size if np.array_equal(memory, self._memory) else self._size(memory)
 
     def _size(self, memory: Array) -> Array:
         """Tails and memory discount the correlation and not its z, which one wild row can make as large as it likes."""
         correlation = np.abs(self.raw) / np.sqrt(memory)
         if self._has_rows:
             # Two laws of chance: rows may be large in both series at once, and large values may meet by accident.
-            together = self._n_terms * self._joint / (1 + 2 * self._seen**2)
+            together = self._n_terms * self._moments.null_variance(self._pairs)
             correlation = np.minimum(correlation / np.sqrt(np.maximum(together, 1)), self._despite_shapes(correlation))
         return fisher_z(correlation) * np.sqrt(self._dof)
 
@@ -170,15 +155,7 @@ class Evidence:
         """The variance of ``raw`` by its influence function, over that for Gaussian rows."""
         if not self._has_rows:
             return np.ones(len(self._seen))
-        tester = self._tester
-        columns = tester.cells.columns
-        cubes = tester.squares * columns
-        first, second = self._squares
-        uneven = self._pairs.products(cubes, columns) / first + self._pairs.products(columns, cubes) / second
-        fourth = self._sums(tester.squares**2)
-        own = fourth[0] / first**2 + fourth[1] / second**2
-        variance = variance_from_moments(self._seen, self._joint, uneven / np.sqrt(first * second), own)
-        return self._n_terms * variance / np.maximum((1 - self._seen**2) ** 2, 1e-14)
+        return self._n_terms * self._moments.z_variance()
 
     def standard_error(self, tails: Array) -> Array:
         """Return that of Fisher's z of ``raw``, if its variance is ``tails`` times that for Gaussian rows."""

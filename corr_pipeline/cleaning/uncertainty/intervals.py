@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.estimation import Estimation
+from corr_pipeline.cleaning.uncertainty.counts import Stated
 from corr_pipeline.cleaning.uncertainty.evidence import Tester
 from corr_pipeline.cleaning.uncertainty.features import Features
 from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, all_pairs, fisher_z
@@ -59,8 +60,9 @@ class Uncertainty:
         """What judges each pair by itself. Without a network, its regressions are the sample's."""
         estimation = self._estimation
         view = self.features.view
+        stated = None if estimation.pair_rows is None else Stated(estimation.pair_rows, estimation.reliability)
         if self.tensors is not None or not view.partial:
-            return Tester(view, estimation.row_order, estimation.pair_rows)
+            return Tester(view, estimation.row_order, stated)
         sample = view.sample
         before = estimation.first.before
         if sample.n_samples_per_pair < sample.n_features + 3 or before.decomposition.eigenvalues[0] < 1e-10:
@@ -70,7 +72,7 @@ class Uncertainty:
                 "matrix that can be inverted, with more independent rows than series. Use the default method and model."
             )
         view = View(sample, before.sample_correlation(), partial=True)
-        return Tester(view, estimation.row_order, estimation.pair_rows, n_fitted=sample.n_features - 2)
+        return Tester(view, estimation.row_order, stated, in_sample=True)
 
     def judge(self, first: np.ndarray, second: np.ndarray, level: float) -> Judged:
         """Judge P pairs of different series, which lie in a few rows ``first``. Each interval holds its estimate."""
