@@ -162,6 +162,13 @@ class DenoisedCovariance(EmpiricalCovariance):
 
         Returns:
             The estimator itself.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 5))
+            >>> cp.DenoisedCovariance().fit(X).correlation_.shape
+            (5, 5)
         """
         rows = self._validated(X, reset=True)
         confounds = self.confounds if confounds is None else confounds
@@ -281,18 +288,46 @@ class DenoisedCovariance(EmpiricalCovariance):
         self.covariance_ = self.correlation_ * np.outer(np.sqrt(variance), np.sqrt(variance))
 
     def get_precision(self) -> Array:
-        """Return the inverse of the covariance."""
+        """Return the inverse of the covariance.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 5))
+            >>> fitted = cp.DenoisedCovariance().fit(X)
+            >>> np.allclose(fitted.get_precision() @ fitted.covariance_, np.eye(5))
+            True
+        """
         check_is_fitted(self)
         return self.precision_
 
     def mahalanobis(self, X: Any) -> Array:
-        """Return each row's squared Mahalanobis distance, over the features that it has."""
+        """Return each row's squared Mahalanobis distance, over the features that it has.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 5))
+            >>> fitted = cp.DenoisedCovariance().fit(X)
+            >>> near, far = fitted.mahalanobis([[0, 0, 0, 0, 0], [9, np.nan, 0, 0, 0]])
+            >>> bool(near < 1 < far)
+            True
+        """
         return marginal_terms(*self._deviations_and_precision(X))[0]
 
     def score(self, X_test: Any, y: Any = None) -> float:
         """Return the mean Gaussian log-likelihood of the rows, each over the features that it has.
 
         An empty row does not count.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> X = np.random.default_rng(0).standard_normal((40, 5))
+            >>> cleaned = cp.DenoisedCovariance().fit(X[:8])
+            >>> raw = cp.DenoisedCovariance(method="sample").fit(X[:8])
+            >>> cleaned.score(X[8:]) > raw.score(X[8:])
+            True
         """
         deviations, precision = self._deviations_and_precision(X_test)
         counts = np.sum(~np.isnan(deviations), axis=1)

@@ -66,5 +66,14 @@ class SkfolioCovariance(DenoisedCovariance, BaseCovariance):
         self.precision_ += noises.T @ noises / noise
 
     def score(self, X_test: Any, y: Any = None) -> float:
-        """Return skfolio's own score: the mean log-likelihood of the rows that have a value, under ``covariance_``."""
+        """Return skfolio's own score: the mean log-likelihood of the rows that have a value, under ``covariance_``.
+
+        Examples:
+            >>> import numpy as np
+            >>> from corr_pipeline.skfolio import SkfolioCovariance
+            >>> returns = np.random.default_rng(0).normal(0, 0.01, (100, 5))
+            >>> fitted = SkfolioCovariance().fit(returns[:60])
+            >>> fitted.score(returns[60:]) > fitted.score(3 * returns[60:])
+            True
+        """
         return float(BaseCovariance.score(self, X_test))

@@ -62,24 +62,31 @@ def read_table(
     A matrix comes back as a square table that ``clean_matrix`` takes. If the file states the number of observations,
     it is in the table's ``attrs["n_samples"]``, and any standard deviations are in ``attrs["deviations"]``.
 
-    Parameters
-    ----------
-    path : a CSV or other delimited text (packed or not), Excel, Parquet, Feather, npy, Stata, SPSS, SAS, R or
-        MATLAB file; an open file; or "-" for standard input.
-    sheet : a workbook's sheet, or a variable of an R or MATLAB file, by name or number.
-    encoding : of a text file, such as "cp1252".
-    separator : one character, "tab" or "space".
-    decimal : "." or ",".
-    header_row : the line that names the columns, or 0 if none does.
-    date_column : by name or number, or "none".
-    date_order : "dmy", "mdy" or "ymd".
-    series_column : in a long or transposed table, the column that names the series.
-    value : the field to use where each series has several, such as "Close"; "all" keeps every column of a wide table.
-    missing : further words or numbers that mark a gap.
-    keep_codes : keep numbers such as -999 that look like codes for a gap.
-    transpose : each row is a series, and each column an observation.
-    entries : what a matrix holds off its diagonal: "correlation", "covariance", "fisher-z" or "cholesky".
-    triangle : "lower" or "upper", where a matrix's two triangles hold different things.
+    Args:
+        path: a CSV or other delimited text (packed or not), Excel, Parquet, Feather, npy, Stata, SPSS, SAS, R or
+            MATLAB file; an open file; or "-" for standard input.
+        sheet: a workbook's sheet, or a variable of an R or MATLAB file, by name or number.
+        encoding: of a text file, such as "cp1252".
+        separator: one character, "tab" or "space".
+        decimal: "." or ",".
+        header_row: the line that names the columns, or 0 if none does.
+        date_column: by name or number, or "none".
+        date_order: "dmy", "mdy" or "ymd".
+        series_column: in a long or transposed table, the column that names the series.
+        value: the field to use where each series has several, such as "Close"; "all" keeps every column of a wide
+            table.
+        missing: further words or numbers that mark a gap.
+        keep_codes: keep numbers such as -999 that look like codes for a gap.
+        transpose: each row is a series, and each column an observation.
+        entries: what a matrix holds off its diagonal: "correlation", "covariance", "fisher-z" or "cholesky".
+        triangle: "lower" or "upper", where a matrix's two triangles hold different things.
+
+    Examples:
+        >>> import io
+        >>> import corr_pipeline as cp
+        >>> file = io.BytesIO(b"date;A;B\\n31.01.2024;1,5;2,5\\n01.02.2024;NA;3,5\\n")
+        >>> cp.read_table(file).to_numpy().tolist()
+        [[1.5, 2.5], [nan, 3.5]]
     """
     reading = _Reading(**locals())
     for note in reading.notes:

@@ -89,6 +89,14 @@ class Backtest:
         """Return the table, with differences from another of the methods.
 
         A verdict follows the interval of the difference in loss, which for a ratio is its distance from one.
+
+        Examples:
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> returns = np.random.default_rng(0).normal(0, 0.01, (100, 5))
+            >>> result = cp.backtest(returns, window=60, methods=["linear"])
+            >>> set(result.against("linear").query("method == 'linear'").verdict)
+            {'reference'}
         """
         totals = bootstrap.totals(self.sums, self.settings.seed)
         n_periods = len(self.n_assets)
@@ -123,7 +131,17 @@ class Backtest:
         return first, last
 
     def to_json(self) -> str:
-        """Return the settings and the tables as JSON, with null for a figure that does not exist."""
+        """Return the settings and the tables as JSON, with null for a figure that does not exist.
+
+        Examples:
+            >>> import json
+            >>> import numpy as np
+            >>> import corr_pipeline as cp
+            >>> returns = np.random.default_rng(0).normal(0, 0.01, (100, 5))
+            >>> result = cp.backtest(returns, window=60, methods=["linear"])
+            >>> json.loads(result.to_json())["settings"]["window"]
+            60
+        """
         document = {
             "format_version": FORMAT_VERSION,
             "settings": asdict(self.settings),
