@@ -49,36 +49,45 @@ nav:
   - Start:
       - Welcome: index.md
       - Install: install.md
-      - From prices to a portfolio: tutorial-portfolio.md
-      - A table of measurements: tutorial-table.md
-      - Why cleaning works: why.md
-  - Use:
-      - Python: python.md
-      - Intervals and links: intervals.md
-      - Priors and cohorts: groups.md
+      - "Tutorial: a table": tutorial-table.md
+      - "Tutorial: a portfolio": tutorial-portfolio.md
+      - Why and when to clean: why.md
+  - Clean your data:
+      - In Python: python.md
+      - From a file: files.md
+      - From a matrix alone: matrix-files.md
+      - Warnings and errors: faults.md
+  - Handle a difficult table:
+      - Bad values: bad-values.md
+      - Order of the rows: row-order.md
+      - Confounds, weights and ratings: studies.md
+      - Cohorts and priors: groups.md
       - Thousands of series: wide.md
-      - Studies: studies.md
-      - Returns, forecasts and risk: time-series.md
-      - The clean command: files.md
-      - Prices: prices.md
+  - Use the result:
+      - PCA: pca.md
+      - Intervals and links: intervals.md
+      - Filling, predicting, alarms and factors: answers.md
+      - Variances: variances.md
+      - scikit-learn and other libraries: integrations.md
+  - Manage a portfolio:
+      - Prices, forecasts and risk: time-series.md
       - Backtest: backtest.md
-      - Integrations: integrations.md
-  - Evidence:
-      - Model card: model-card.md
-      - On your own data: evidence.md
       - Real markets: markets.md
-      - Performance: performance.md
-  - Train your own:
+  - Know how good it is:
+      - On your own data: evidence.md
+      - Accuracy: results.md
+      - Model card: model-card.md
+      - Speed and size: performance.md
+  - Train and operate:
       - The pipeline: pipeline.md
-      - Retraining: retraining.md
-      - Benchmark: benchmark.md
+      - Its benchmark: benchmark.md
+      - Tuning on your data: retraining.md
       - Operations: operations.md
-      - Architecture: architecture.md
-  - Look up:
-      - API reference: api.md
-      - Tables of results: results.md
-      - Faults in the data: faults.md
-      - Observations in files: observation-files.md
-      - Matrices in files: matrix-files.md
+  - Look something up:
+      - Python API: api.md
+      - Commands and flags: commands.md
       - Glossary: glossary.md
       - Changelog: changelog.md
+  - Change the code:
+      - Contributing: contributing.md
+      - Architecture: architecture.md

@@ -3,8 +3,8 @@
     python scripts/run_pages.py docs/python.md     # fail if an example fails, or prints something quite different
     python scripts/run_pages.py --rewrite          # renew the output and pictures of every page that shows some
 
-A page's `python` blocks run in order and share their variables. Of its `sh` blocks, the `corr-pipeline clean` and
-`corr-pipeline backtest` lines run. A `text` block directly after either kind holds what it prints. A picture that a
+A page's `python` blocks run in order and share their variables. Of its `sh` blocks, the commands `clean`,
+`cross-validate` and `backtest` run. A `text` block directly after either kind holds what it prints. A picture that a
 page saves and also shows from docs/images is renewed there. A tutorial starts in an empty folder, and any other page
 starts beside the files of examples/simulate_returns.py.
 
@@ -23,6 +23,7 @@ import sys
 import warnings
 from contextlib import chdir, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -93,10 +94,12 @@ def _run_command(command: str) -> str:
 
 
 def _run_python(code: str, page: Path, variables: dict[str, Any]) -> str:
+    """Return what a block prints, with each distinct ``DataWarning`` once, as a Python prompt shows them."""
+    print_once = cache(print)
     with redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = lambda message, *_: print(f"DataWarning: {message}")
+        warnings.showwarning = lambda message, *_: print_once(f"DataWarning: {message}")
         exec(compile(code, f"<example in {page.name}>", "exec"), variables)
     return printed.getvalue()
 
