@@ -16,6 +16,7 @@ theme:
   font: false  # the theme would fetch its fonts from another host
   features: [content.code.copy, navigation.footer, navigation.sections]
 extra_css: [style.css]
+extra_javascript: [search-flags.js]
 extra:
   generator: false
 
