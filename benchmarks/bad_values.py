@@ -1,17 +1,16 @@
-"""Spoil simulated and real tables, clean them with and without `robust`, and print Markdown tables.
+"""Spoil simulated tables, clean them with and without `robust`, and print a Markdown table.
 
-    python benchmarks/bad_values.py [FILE...]
+    python benchmarks/bad_values.py
 
-A file has a row for each observation, and needs several hundred of them. Series with gaps are left out.
+`make evidence` does the same on real tables.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from scoring import complete_table, geometric_mean, parser_for, print_table, some_series
+from scoring import parser_for, print_table
 
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.estimators.weights import Weights
@@ -93,7 +92,6 @@ def summary(found: pd.DataFrame) -> dict[str, str]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--repeats", type=int, default=10, help="tables of each simulated kind")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args(arguments)
@@ -103,14 +101,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     found = trials(rng, simulated(rng, args.repeats), args.model)
     groups = found.groupby(["table", "fault"], sort=False)
     print_table(f"{title}: simulated.", "Data; fault", {"; ".join(key): summary(part) for key, part in groups})
-    if not args.files:
-        return
-    tables = ((path.stem, some_series(rng, complete_table(path), N_FEATURES)) for path in args.files)
-    found = trials(rng, tables, args.model)
-    print_table(f"{title}: real.", "Fault", {key: summary(part) for key, part in found.groupby("fault", sort=False)})
-    worst = found[found.robust].groupby("table").error.agg(geometric_mean).nlargest(5)
-    cells = {name: {"Robust": f"{error:.2f}"} for name, error in worst.items()}
-    print_table("The tables on which `robust` does worst, as a geometric mean over the faults.", "Table", cells)
 
 
 if __name__ == "__main__":

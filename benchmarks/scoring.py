@@ -93,6 +93,15 @@ def some_series(rng: np.random.Generator, table: np.ndarray, n_features: int) ->
     return table[:, rng.permutation(table.shape[1])[:n_features]]
 
 
+def split(rng: np.random.Generator, table: np.ndarray, n_rows: int, contiguous: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return ``n_rows`` rows to fit on, at random or in one stretch, and all other rows standardised."""
+    order = rng.permutation(len(table))
+    if contiguous:
+        order = np.roll(np.arange(len(table)), -rng.integers(len(table) - n_rows + 1))
+    unseen = table[order[n_rows:]]
+    return table[order[:n_rows]], (unseen - unseen.mean(axis=0)) / np.maximum(unseen.std(axis=0), 1e-12)
+
+
 def as_population(table: np.ndarray) -> np.ndarray:
     """Return a table's correlation matrix, made just definite enough to draw Gaussian rows from."""
     return (1 - _RIDGE) * np.corrcoef(table, rowvar=False) + _RIDGE * np.eye(table.shape[1])

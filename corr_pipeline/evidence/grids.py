@@ -1,6 +1,6 @@
 """The tables of results, which the page and the manual both show. A row that nothing was measured for is left out."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ from corr_pipeline.evidence.trials import answers, bad_values, matrix
 from corr_pipeline.evidence.trials.base import FAILED
 from corr_pipeline.reports.page import Cell, Grid, number
 
+Row = tuple[str, list[Cell]]
+
+_ALARM_HEADINGS = ["Monitor", "False alarms", "Faults missed", "Most false alarms", "Tables"]
 _SERIES_RANGES = ((3, 9), (10, 19), (20, matrix.MOST_SERIES))
 _N_WORST = 5
 _NOTHING = Cell("–")
@@ -48,6 +51,10 @@ def _centre(found: Summary | None, write: Callable[[float], str]) -> Cell:
 def _highest(figures: pd.Series, write: Callable[[float], str]) -> Cell:
     by_table = figures.groupby("table").max()
     return Cell(write(by_table.max()), str(by_table.idxmax()))
+
+
+def _lowest(held: Summary) -> Cell:
+    return Cell(share(held.by_table.min()), str(held.by_table.idxmin()))
 
 
 def _duels(heading: str, duels: Mapping[str, Summary | None], *, of_losses: bool = False) -> Grid:
@@ -136,7 +143,7 @@ def _intervals(scores: pd.DataFrame) -> Grid:
                 cells = [
                     _centre(held, share),
                     Cell(share(strongest.centre)),
-                    Cell(share(held.by_table.min()), str(held.by_table.idxmin())),
+                    _lowest(held),
                     Cell(f"{width.centre:.2f}"),
                     Cell(str(held.n_tables)),
                 ]
@@ -156,21 +163,26 @@ def _bad_values(scores: pd.DataFrame) -> Grid:
     return Grid(["Method", *bad_values.FAULTS.values(), "Tables"], rows)
 
 
+def _prediction_intervals(scores: pd.DataFrame) -> Grid:
+    rows = []
+    if held := mean(values(scores, "regressor", OURS, "coverage")):
+        rows.append((LABELS[OURS], [_centre(held, share), _lowest(held), Cell(str(held.n_tables))]))
+    return Grid(["Regressor", "Values held", "Worst table", "Tables"], rows)
+
+
+def _alarm_rows(scores: pd.DataFrame, case: str, methods: Iterable[str], suffix: str = "") -> Iterator[Row]:
+    for method in methods:
+        if false := mean(values(scores, case, method, "false_alarms")):
+            missed = mean(values(scores, case, method, "missed"))
+            cells = [_centre(false, share), _centre(missed, share), _highest(false.by_table, share)]
+            yield LABELS[method] + suffix, [*cells, Cell(str(false.n_tables))]
+
+
 def _alarms(scores: pd.DataFrame) -> Grid:
     subset = scores[scores.table.isin(scores.table[scores.method == "elliptic"])]
-    lines = {
-        LABELS[OURS]: (scores, OURS),
-        LABELS["chi-squared"]: (scores, "chi-squared"),
-        f"{LABELS[OURS]}, on the subset": (subset, OURS),
-        f"{LABELS['elliptic']}, on the subset": (subset, "elliptic"),
-    }
-    rows = []
-    for label, (part, method) in lines.items():
-        if false := mean(values(part, "envelope", method, "false_alarms")):
-            missed = mean(values(part, "envelope", method, "missed"))
-            worst = _highest(false.by_table, share)
-            rows.append((label, [_centre(false, share), worst, _centre(missed, share), Cell(str(false.n_tables))]))
-    return Grid(["Monitor", "False alarms", "Worst table", "Faults missed", "Tables"], rows)
+    on_all = _alarm_rows(scores, "envelope", [OURS, "chi-squared"])
+    on_subset = _alarm_rows(subset, "envelope", [OURS, "elliptic"], ", on the subset")
+    return Grid(_ALARM_HEADINGS, [*on_all, *on_subset])
 
 
 def _failures(scores: pd.DataFrame) -> Grid:
@@ -194,6 +206,10 @@ def grids(scores: pd.DataFrame) -> dict[str, Grid]:
         "bad-values": _bad_values(scores),
         "imputer": _errors(scores, "imputer", answers.IMPUTERS),
         "regressor": _errors(scores, "regressor", answers.REGRESSORS),
+        "prediction-intervals": _prediction_intervals(scores),
         "envelope": _alarms(scores),
+        "spoilt-envelope": Grid(
+            _ALARM_HEADINGS, list(_alarm_rows(scores, "spoilt_envelope", [OURS, *answers.ENVELOPES]))
+        ),
         "failures": _failures(scores),
     }

@@ -15,8 +15,9 @@ SAMPLING = (
 )
 CAPTIONS = {
     "errors": (
-        f"Each table gives {matrix.N_DRAWS} samples each of {_ROWS} rows, where it has {matrix.LEAST_MULTIPLE} times "
-        f"as many, and of up to {matrix.MOST_SERIES} series. The squared error of the correlations matters to whoever "
+        f"Samples have {_ROWS} rows, and up to {matrix.MOST_SERIES} series. A table gives {matrix.N_DRAWS} of each "
+        f"size that is at most 1/{matrix.LEAST_MULTIPLE} of its rows. "
+        "The squared error of the correlations matters to whoever "
         "reads them. The first figure is our error divided by the other method's, on the median table, so below 1 is "
         f"better. A table is lost if that ratio is above {LOST_RATIO}."
     ),
@@ -24,7 +25,8 @@ CAPTIONS = {
         "The loss matters to whatever inverts the matrix, such as a regression or a portfolio. It is the negative "
         "Gaussian log-likelihood of the unseen rows, in nats per series. The first figure is our loss minus the other "
         f"method's, on the median table, so below 0 is better. A table is lost if that is above {LOST_NATS}. The raw "
-        "sample is left out, since it often has no inverse."
+        "sample is left out, since it often has no inverse. QIS trusts every exact relation in a sample, and has a "
+        "huge loss where new rows break one."
     ),
     "covariance-losses": (
         "This is the same loss for the covariance, in the table's own units. The other methods use the sample's "
@@ -36,7 +38,7 @@ CAPTIONS = {
     "intervals": (
         f"This is the share of the pairs whose {matrix.LEVEL:.0%} interval holds the unseen rows' correlation, as a "
         f"mean over the tables with {matrix.LEAST_MULTIPLE_FOR_INTERVALS} times the sample's rows. The noise of the "
-        "unseen rows costs any interval up to two points."
+        "unseen rows costs any interval up to about two points."
     ),
     "bad-values": (
         f"A sample of {bad_values.N_ROWS} rows and up to {bad_values.MOST_SERIES} series is spoilt in three ways. "
@@ -53,11 +55,19 @@ CAPTIONS = {
         f"DenoisedRegressor learns a random series from the others on {answers.N_ROWS} rows, and predicts it on the "
         f"unseen rows. Each table gives {answers.N_TARGETS} such samples. Errors are measured as for the imputer."
     ),
+    "prediction-intervals": (
+        f"The regressor states a deviation with each prediction. A normal interval of {matrix.LEVEL:.0%} from it held "
+        "this share of the true values, as a mean over the tables."
+    ),
     "envelope": (
         f"DenoisedEnvelope learns from {answers.N_REFERENCE_ROWS} rows, and every monitor is set to "
         f"{answers.FALSE_ALARM_RATE:.0%} of false alarms. An alarm on an unseen row counts as false. A fault moves two "
         f"random series of such a row by {answers.FAULT_SIZE} standard deviations. A monitor with more false alarms "
         "misses fewer faults, so read both figures together."
+    ),
+    "spoilt-envelope": (
+        f"Here one such fault recurs, and {answers.SPOILT_SHARE:.0%} of the reference rows already have it. This runs "
+        "on the subset of the tables."
     ),
     "failures": "A sample on which a method gave no answer is left out of that method's comparisons.",
 }

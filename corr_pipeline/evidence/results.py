@@ -18,7 +18,7 @@ _COLUMNS = [
     ("n_series", pa.int64(), "N, the number of series in the sample."),
     ("n_rows", pa.int64(), "T, the number of rows in the sample."),
     ("draw", pa.int64(), "Which of the table's samples of this size it is."),
-    ("case", pa.string(), "`matrix`, `intervals`, `imputer`, `regressor`, `envelope`, or a kind of bad values."),
+    ("case", pa.string(), "The trial, such as `matrix`, `intervals` or `imputer`, or the kind of bad values."),
     ("method", pa.string(), "`dae` for the model under test, `robust` or `kept-variances` for its options, or a peer."),
     ("measure", pa.string(), "What was measured, such as `squared_error`. It is `failed` if there was no answer."),
     ("value", pa.float64(), "The figure, on rows or cells that the method has not seen."),

@@ -87,7 +87,7 @@ def _matrix(scores: pd.DataFrame) -> str:
     peer, found = closest
     return (
         f"On the median table, the squared error of the correlations was {than(raw.centre)} with the raw sample. It "
-        f"was {than(found.centre)} with {_named(peer, found)}, the strongest of the classical estimators."
+        f"was {than(found.centre)} with {_named(peer, found)}, the best classical method by that measure."
     )
 
 
@@ -145,13 +145,15 @@ def _answers(scores: pd.DataFrame) -> str:
         if closest := _closest(scores, case, peers):
             peer, found = closest
             sentences.append(f"The {case}'s median squared error was {than(found.centre)} with {_named(peer, found)}.")
-    false = mean(values(scores, "envelope", OURS, "false_alarms"))
-    missed = mean(values(scores, "envelope", OURS, "missed"))
-    if false and missed:
-        sentences.append(
-            f"Set to {percent(answers.FALSE_ALARM_RATE)} of false alarms, the envelope raised {false.centre:.1%}, and "
-            f"caught {1 - missed.centre:.0%} of the planted faults."
-        )
+    monitors = {
+        OURS: f"Set to {percent(answers.FALSE_ALARM_RATE)} of false alarms, the envelope",
+        "chi-squared": "A χ² limit on Ledoit–Wolf's distances",
+    }
+    for method, subject in monitors.items():
+        false = mean(values(scores, "envelope", method, "false_alarms"))
+        missed = mean(values(scores, "envelope", method, "missed"))
+        if false and missed:
+            sentences.append(f"{subject} raised {false.centre:.1%}, and caught {1 - missed.centre:.0%} of the faults.")
     return " ".join(sentences)
 
 

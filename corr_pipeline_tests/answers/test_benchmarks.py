@@ -29,9 +29,3 @@ def test_the_loadings_are_nearer_the_truth_than_factor_analysis(printed):
     ours, theirs = map(float, rows["48 items, 6 traits"][:2])
     assert ours < theirs
     assert float(rows["`factors(30)`"][0]) == pytest.approx(1, abs=0.02)
-
-
-def test_the_imputer_beats_its_peers(printed):
-    rows = printed("answers")
-    assert float(rows["IterativeImputer"][0]) < 1
-    assert float(rows["KNNImputer"][0]) < 1

@@ -44,23 +44,9 @@ def test_accuracy_takes_the_peers_from_its_cache_on_a_second_run(script, tmp_pat
     assert capsys.readouterr().out == first
 
 
-def test_real_tables_prints_its_three_tables(script, table, capsys):
-    script("real_tables").main([table, "--repeats", "1"])
-    output = capsys.readouterr().out
-    assert [len(row) for row in rows_named("`market`", output)] == [3, 4, 3]
-    assert "independent" in output and "nan" not in output
-
-
-def test_the_share_of_rows_is_where_the_loss_meets_the_target(script):
-    real_tables = script("real_tables")
-    losses = -np.log(real_tables.SHARES)
-    assert real_tables.share_to_reach(-np.log(0.4), losses) == pytest.approx(0.4)
-    assert [real_tables.share_to_reach(target, losses) for target in (-9, 9)] == [2, 0.125]
-
-
 def test_no_row_is_both_seen_and_unseen(script):
     for contiguous in (False, True):
-        seen, unseen = script("real_tables").split(np.random.default_rng(0), np.eye(30), 10, contiguous)
+        seen, unseen = script("scoring").split(np.random.default_rng(0), np.eye(30), 10, contiguous)
         assert sorted([*seen.argmax(axis=1), *unseen.argmax(axis=1)]) == list(range(30))
         assert (np.diff(seen.argmax(axis=1)) == 1).all() == contiguous
 

@@ -34,6 +34,7 @@ from corr_pipeline_tests.pipeline_support import (
     wait_for,
     write_flawed_prices,
 )
+from scripts import evidence
 
 pytest_plugins = ["corr_pipeline_tests.pipeline_support"]
 ONE_WORKER = {"count": 1}
@@ -135,6 +136,18 @@ def test_links_of_an_earlier_run_lead_to_mlflows_present_port_where_all_is_descr
     page.goto(servers.mlflow)
     page.get_by_role("columnheader").get_by_text("test_spectrum_mse").wait_for()
     page.get_by_role("link", name="matrix-dae-n12").first.wait_for()
+
+
+@pytest.mark.slow
+def test_the_evidence_opens_from_its_asset_and_fits_a_phone(page, servers):
+    evidence.main(["--n-tables", "2", "--n-jobs", "2"])
+    follow(page, metadata(page, servers, "evidence_report", "report"))
+    assert "real table" in page.frame_locator("iframe").locator(".verdict").inner_text()
+    follow(page, metadata(page, servers, "evidence_report", "mlflow_run"))
+    page.get_by_role("cell", name="Graphical lasso").first.wait_for()
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(next(servers.home.glob("data/evidence/*/evidence.html")).as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 @pytest.mark.slow

@@ -9,6 +9,8 @@ from corr_pipeline.defs.instance import claim
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.evidence.results import MEANINGS, SCHEMA
 
+_BACKFILL_TAG = "dagster/backfill"  # on the runs of "Materialize all"
+
 
 class EvidenceConfig(dg.Config):
     """What to score, and on how many tables."""
@@ -23,9 +25,12 @@ class EvidenceConfig(dg.Config):
 def evidence_report(context: dg.AssetExecutionContext, config: EvidenceConfig) -> dg.MaterializeResult:
     """Shows how well a model cleans hundreds of real tables, beside the classical methods. The README quotes it.
 
-    It gives one HTML page, and every score as a Parquet table. It needs the extra `evidence`, and takes some minutes.
-    No training or promotion depends on it.
+    It gives one HTML page, and every score as a Parquet table. It needs the extra `evidence`. Since it takes some
+    minutes, it runs only when it is selected alone. No training or promotion depends on it.
     """
+    if len(context.run.asset_selection or ()) > 1 or _BACKFILL_TAG in context.run.tags:
+        return dg.MaterializeResult(metadata={"status": "Nothing was run: materialize this asset alone."})
+
     from corr_pipeline.evidence import markdown
     from corr_pipeline.evidence.overview import overview, overview_grid
     from corr_pipeline.evidence.page import error_figure, evidence_page

@@ -22,6 +22,7 @@ from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.evidence.methods import OURS, standardised
 from corr_pipeline.evidence.tables import Table
 from corr_pipeline.evidence.trials.base import Draw, Measures, Score, draws
+from corr_pipeline.evidence.trials.matrix import LEVEL
 
 N_ROWS = 60
 MOST_SERIES = 20
@@ -32,6 +33,7 @@ ERROR_FLOOR = 0.001
 N_REFERENCE_ROWS = 120
 FALSE_ALARM_RATE = 0.01
 FAULT_SIZE = 4  # standard deviations, in each of two series
+SPOILT_SHARE = 0.05  # of the reference rows
 _MOST_WATCHED = 1000
 
 IMPUTERS = {
@@ -77,16 +79,28 @@ def _predicted(draw: Draw, target: int, weights: Weights, method: str) -> Measur
         regressor = make_pipeline(StandardScaler(), REGRESSORS[method]())
     regressor.fit(np.delete(draw.seen, target, axis=1), draw.seen[:, target])
     truth = draw.unseen[:, target]
-    errors = regressor.predict(np.delete(draw.unseen, target, axis=1)) - truth
-    return {"squared_error": np.mean(errors**2) / truth.var() + ERROR_FLOOR}
+    features = np.delete(draw.unseen, target, axis=1)
+    errors = regressor.predict(features) - truth
+    found = {"squared_error": np.mean(errors**2) / truth.var() + ERROR_FLOOR}
+    if method == OURS:
+        deviations = regressor.predict(features, return_std=True)[1]
+        found["coverage"] = np.mean(np.abs(errors) <= stats.norm.ppf((1 + LEVEL) / 2) * deviations)
+    return found
 
 
 def monitoring(rng: Generator, table: Table, weights: Weights) -> Iterator[Score]:
     for draw in draws(rng, table, N_REFERENCE_ROWS, MOST_SERIES, 1):
         sound = rng.permutation(draw.unseen)[:_MOST_WATCHED]
         is_moved = rng.permuted(np.broadcast_to(np.arange(sound.shape[1]) < 2, sound.shape), axis=1)
-        faulty = sound + is_moved * rng.choice([-FAULT_SIZE, FAULT_SIZE], sound.shape) * draw.unseen.std(axis=0)
-        yield from draw.scores("envelope", [OURS, *ENVELOPES], partial(_watched, draw.seen, sound, faulty, weights))
+        faults = is_moved * rng.choice([-FAULT_SIZE, FAULT_SIZE], sound.shape) * draw.unseen.std(axis=0)
+        methods = [OURS, *ENVELOPES]
+        yield from draw.scores("envelope", methods, partial(_watched, draw.seen, sound, sound + faults, weights))
+        if table.in_subset:  # one fault recurs, and has got into the reference
+            is_spoilt = rng.permutation(N_REFERENCE_ROWS) < SPOILT_SHARE * N_REFERENCE_ROWS
+            spoilt = draw.seen + np.outer(is_spoilt, faults[0])
+            yield from draw.scores(
+                "spoilt_envelope", methods, partial(_watched, spoilt, sound, sound + faults[0], weights)
+            )
 
 
 def _watched(reference: Array, sound: Array, faulty: Array, weights: Weights, method: str) -> Measures:

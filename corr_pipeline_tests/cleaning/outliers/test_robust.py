@@ -71,11 +71,10 @@ def test_a_forecast_is_refused(rng):
         cp.clean(one_factor(rng, 300, 5, 0.3) / 100, forecast=True, robust=True)
 
 
-def test_the_benchmark_prints_its_tables(rng, tmp_path, monkeypatch, capsys):
+def test_the_benchmark_prints_its_table(monkeypatch, capsys):
     monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
-    pd.DataFrame(one_factor(rng, 400, 8, 0.5)).add_prefix("s").to_parquet(tmp_path / "table.parquet")
-    importlib.import_module("bad_values").main([str(tmp_path / "table.parquet"), "--repeats", "1"])
-    line = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("| One row |"))
+    importlib.import_module("bad_values").main(["--repeats", "1"])
+    line = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("| Gaussian; One row |"))
     default, warned, robust = line.split(" | ")[1:4]
     assert float(default) > 5 * float(robust)
     assert warned == "100%"
