@@ -19,7 +19,7 @@ from sklearn.covariance import ledoit_wolf
 from corr_pipeline.api import clean_quietly
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.groups import clean_groups_quietly
-from corr_pipeline.groups.connectivity import geometric_mean_matrix, on_eigenvalues
+from corr_pipeline.groups.tangent import from_tangent, mean_whitening, to_tangent
 from corr_pipeline.losses import gaussian_loss
 from corr_pipeline.rescaling import unit_diagonal
 
@@ -49,20 +49,23 @@ def posce(others: list[np.ndarray]) -> Shrinker:
     the rest spread evenly.
     """
     matrices = np.array([ledoit_wolf(rows)[0] for rows in others])
-    mean = geometric_mean_matrix(matrices)
-    root, inverse = on_eigenvalues(np.sqrt, mean), on_eigenvalues(lambda x: x**-0.5, mean)
-    tangents = on_eigenvalues(np.log, inverse @ matrices @ inverse).reshape(len(others), -1)
+    whitening = mean_whitening(matrices)
+    tangents = to_tangent(matrices, whitening).reshape(len(others), -1)
     _, singular, directions = np.linalg.svd(tangents, full_matrices=False)
-    variances, n_entries = singular**2 / len(others), len(mean) * (len(mean) + 1) / 2
+    variances = singular**2 / len(others)
+    n_entries = len(whitening) * (len(whitening) + 1) / 2
     count = 1 + np.searchsorted(np.cumsum(variances), 0.7 * variances.sum())
-    even, strong, directions = variances[count:].sum() / n_entries, variances[:count], directions[:count]
+    even = variances[count:].sum() / n_entries
+    strong = variances[:count]
+    directions = directions[:count]
 
     def shrinker(rows: np.ndarray) -> list[np.ndarray]:
-        tangent, found = on_eigenvalues(np.log, inverse @ ledoit_wolf(rows)[0] @ inverse).ravel(), []
+        tangent = to_tangent(ledoit_wolf(rows)[0], whitening).ravel()
+        found = []
         for noise in variances.sum() / n_entries * np.geomspace(1e-3, 30, 12):
             kept, more = even / (even + noise), (strong + even) / (strong + even + noise)
             shrunk = kept * tangent + ((more - kept) * (directions @ tangent)) @ directions
-            found.append(root @ on_eigenvalues(np.exp, shrunk.reshape(mean.shape)) @ root)
+            found.append(from_tangent(shrunk.reshape(whitening.shape), whitening))
         return found
 
     return shrinker

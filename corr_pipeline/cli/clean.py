@@ -29,9 +29,9 @@ from corr_pipeline.cli.further_tables import factors_of, fdr_of, further_tables,
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.risk import Risk
 from corr_pipeline.tables import Loaded, load
-from corr_pipeline.tables.writer import write_table, writer_for
+from corr_pipeline.tables.writer import check_fits, write_table, writer_for
 
-_OF_ONE_RESULT = ("save", "outliers", "level", "fdr", "loadings", "n_factors", "rotation")
+_OF_ONE_RESULT = ("save", "level", "fdr", "loadings", "n_factors", "rotation")
 
 
 def run(args: Namespace) -> int:
@@ -46,6 +46,7 @@ def run(args: Namespace) -> int:
     for path in filter(None, tables):
         writer_for(path)
     loaded, study = load_study(args)
+    _check_sizes(loaded.table.shape[1], output, args)
     try:
         cleaned = _clean(loaded, args, study)
         matrix, what = _output(cleaned, args)
@@ -114,6 +115,16 @@ def _check_options(args: Namespace) -> None:
     for path in (args.intervals, args.edges, args.outliers, None if args.partners is None else args.output):
         if path and path.lower().endswith(".npy"):
             raise CorrPipelineError(f"{path} could not hold the names of the series. Write CSV, Parquet or xlsx.")
+
+
+def _check_sizes(n_series: int, output: str | None, args: Namespace) -> None:
+    """Refuse, before the cleaning, a table that its file could not hold."""
+    if output is not None and args.partners is None:
+        check_fits(output, n_series, n_series)
+    elif output is not None:
+        check_fits(output, n_series * min(args.partners, n_series - 1), 2)
+    if args.intervals is not None:
+        check_fits(args.intervals, n_series * (n_series - 1) // 2, 6)
 
 
 def _clean(loaded: Loaded, args: Namespace, study: dict[str, Any]) -> Cleaned:

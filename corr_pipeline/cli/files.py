@@ -36,21 +36,43 @@ def reading_options(args: Namespace) -> dict[str, Any]:
     return picked(args, *options)
 
 
+def confound_files(args: Namespace) -> list[str]:
+    """Return those of --confounds that are files. The others are columns."""
+    return [name for name in args.confounds if Path(name).suffix and Path(name).is_file()]
+
+
+def study_columns(args: Namespace) -> list[str]:
+    """Return the columns that hold confounds or weights, and so are no series."""
+    return list(dict.fromkeys([*_confound_columns(args), *filter(None, [args.sample_weight])]))
+
+
+def _confound_columns(args: Namespace) -> list[str]:
+    files = confound_files(args)
+    return list(dict.fromkeys(name for name in (*args.confounds, *args.categories) if name not in files))
+
+
+def covariates_in(aside: Any, args: Namespace) -> tuple[dict[str, Any], pd.Series | None]:
+    """Return the confounds by name and the weights, from a DataFrame of the ``study_columns``, or None without any."""
+    confounds = {
+        name: aside[name].astype("category") if name in args.categories else aside[name]
+        for name in _confound_columns(args)
+    }
+    return confounds, aside[args.sample_weight] if args.sample_weight else None
+
+
 def load_study(args: Namespace) -> tuple[Loaded, dict[str, Any]]:
     """Read FILE, and return it with the confounds, weights and measure, as options for ``clean``."""
-    files = [name for name in args.confounds if Path(name).suffix and Path(name).is_file()]
-    columns = list(dict.fromkeys(name for name in (*args.confounds, *args.categories) if name not in files))
-    loaded = load_input(args, [*columns, *filter(None, [args.sample_weight])])
+    files = confound_files(args)
+    loaded = load_input(args, study_columns(args))
     if loaded.kind == "matrix" and (files or args.measure not in (None, "pearson")):
         raise CorrPipelineError("--confounds and --measure need the observations, and this is a matrix.")
-    given: Any = loaded.aside
-    confounds = {name: given[name].astype("category") if name in args.categories else given[name] for name in columns}
+    confounds, weights = covariates_in(loaded.aside, args)
     for path in files:
-        other, notes = load(path, kind="returns"), Notes()
+        other = load(path, kind="returns")
+        notes = Notes()
         table = beside_rows(other.table, f"--confounds {path}", len(loaded.table), loaded.table.index, notes)
         confounds |= {f"{name} in {Path(path).name}": column.to_numpy() for name, column in table.items()}
         loaded.notes.extend([f"{other.summary}, as confounds.", *other.notes, *notes.lines])
-    weights = given[args.sample_weight] if args.sample_weight else None
     return loaded, {"confounds": confounds or None, "sample_weight": weights, "measure": args.measure or "pearson"}
 
 

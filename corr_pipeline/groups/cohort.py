@@ -1,172 +1,180 @@
-"""Pooling groups: how far they lie apart, which of them are odd, and the matrix of all, or of all but one."""
+"""Pooling groups: the matrix of all of them, or of all but one."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from corr_pipeline.cleaning.estimation import Estimation
-from corr_pipeline.cleaning.inputs.checks import Columns
 from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
-from corr_pipeline.cleaning.labels import flat_names
 from corr_pipeline.cleaning.matrices import clean_checked_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.options import Choices
-from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+from corr_pipeline.groups.dispersion import Dispersion, measure_dispersion
 from corr_pipeline.groups.group import Group
-from corr_pipeline.groups.neighbours import MOST_SERIES, Neighbours
-from corr_pipeline.limits import check_matrix_size
-from corr_pipeline.phrases import listed, quoted
+from corr_pipeline.groups.layout import Layout
+from corr_pipeline.groups.neighbours import Neighbours, telling_series
+from corr_pipeline.phrases import listed
 from corr_pipeline.rescaling import unit_diagonal
 
-_FEWEST_FOR_ODD = 5  # groups, below which none is typical
 _MANY_GROUPS = 20  # beyond which a pool is so well measured that the pair network is not worth a pass for each group
+_FEWEST_ROWS = 3.0  # that a sample can be counted as
+
+
+class Pool(NamedTuple):
+    """A weighted mean of sample matrices, with all that is needed to clean it, here or on another machine."""
+
+    matrix: GivenMatrix
+    n_samples: int
+    effective_n_samples: float
+    choices: Choices
+
+    def cleaned(self) -> Estimation:
+        n_independent = float(np.clip(self.effective_n_samples, _FEWEST_ROWS, self.n_samples))
+        choices = replace(self.choices, effective_n_samples=n_independent)
+        return clean_checked_matrix(self.matrix, self.n_samples, choices, Notes())
 
 
 class Cohort:
-    """Groups, set side by side on all of their N series.
+    """Groups, and the means of their matrices. The G groups that are not odd are the *members* of those means.
 
     Attributes:
         groups: each one's evidence.
-        names: the series' labels, or their positions if the tables have no labels.
-        distances: for each group, the root mean square difference between its true correlations and the others' mean.
-        spread: the same for a typical group and the mean of all. Both have the sampling noise taken out.
-        odd: the groups that are far more distant than the rest. They have no part in any pool.
+        choices: how a mean is cleaned.
+        layout: all of their N series.
+        dispersion: how far they lie apart, and which are odd.
     """
 
-    def __init__(self, groups: Mapping[Hashable, Group], choices: Choices) -> None:
-        self.groups, self.choices = dict(groups), choices
-        self._line_up()
-        self._measure()
-        self._pool = [group for key, group in groups.items() if key not in self.odd]
-        self._has = np.array([np.isin(range(len(self.names)), self.positions(each)) for each in self._pool])
+    def __init__(self, groups: dict[Hashable, Group], choices: Choices, layout: Layout, dispersion: Dispersion) -> None:
+        self.groups = groups
+        self.choices = choices
+        self.layout = layout
+        self.dispersion = dispersion
+        self._members = [group for key, group in groups.items() if key not in dispersion.odd]
+        self._has = np.array([layout.has(group) for group in self._members])  # G x N
         # A long group must not drown the others, so it counts for no more than its own deviation allows.
-        self._weights = np.array([1 / (self.spread**2 + group.noise) for group in self._pool])
-        self._weights /= self._weights.sum()
-        self._total = self._sum(self._weights)
-        self._neighbours = Neighbours(map(self._sketch, self._pool))
+        precisions = np.array([1 / (dispersion.spread**2 + group.noise) for group in self._members])
+        self._weights = precisions / precisions.sum()
+        self._total = self._weighted_sum(self._weights)
+        self._sketched = telling_series(self._total)
+        self._neighbours = Neighbours(map(self._sketch, self._members))
 
-    def _line_up(self) -> None:
-        columns = {key: group.columns for key, group in self.groups.items()}
-        shapes = {key: "labels" if c.labels is not None else len(c.kept) + len(c.dropped) for key, c in columns.items()}
-        (first, self._shape), *_ = shapes.items()
-        for key in (key for key, shape in shapes.items() if shape != self._shape):
-            raise CorrPipelineError(
-                f"The series of groups {quoted(first)} and {quoted(key)} cannot be matched. Give arrays that all have "
-                "the same columns, or DataFrames, which are matched by label."
-            )
-        every = {str(label): label for each in columns.values() for label in each.names}
-        check_matrix_size(len(every))
-        self.names: Any = pd.Index(list(every.values()) if self._shape == "labels" else sorted(every.values()))
-        self._places = {str(label): position for position, label in enumerate(self.names)}
+    @classmethod
+    def of(cls, groups: Mapping[Hashable, Group], choices: Choices) -> Self:
+        layout = Layout.of(groups)
+        return cls(dict(groups), choices, layout, measure_dispersion(groups, layout))
 
-    def positions(self, group: Group) -> np.ndarray:
-        """Return where a group's series are among the cohort's, or −1 for one that only a newcomer has."""
-        if group.names == list(self._places):
-            return np.arange(len(self._places))
-        return np.array([self._places.get(label, -1) for label in group.names])
-
-    def placed(self, group: Group, values: Array | float, fill: float = 0.0) -> Array:
-        """Return N x N values, not to be changed, that are a group's on its own series and ``fill`` elsewhere."""
-        size, own = len(self.names), self.positions(group)
-        if np.array_equal(own, np.arange(size)):
-            return np.broadcast_to(values, (size, size))
-        whole = np.full((size + 1, size + 1), fill)
-        whole[np.ix_(own, own)] = values
-        return whole[:size, :size]
-
-    def _measure(self) -> None:
-        def terms(group: Group) -> Array:
-            return np.array([self.placed(group, each) for each in (1.0, group.correlation, group.variance)])
-
-        totals, found = sum(map(terms, self.groups.values())), {}
-        for key, group in self.groups.items():
-            own = terms(group)
-            count, correlation, variance = totals - own
-            if (pairs := np.triu((own[0] > 0) & (count > 0), 1)).any():
-                count = count[pairs]
-                square = np.mean((own[1][pairs] - correlation[pairs] / count) ** 2)
-                noise = np.mean(own[2][pairs] + variance[pairs] / count**2)
-                found[key] = square + 1e-12, noise + 1e-12, group.top_variance / (2 * pairs.sum())
-        square, noise, together = np.array(list(found.values()) or [(1, 1, 0)]).T
-        self.distances = dict(zip(found, np.sqrt(np.maximum(square - noise, 0)).tolist(), strict=False))
-        typical = max(float(np.median(square - noise)), 0)
-        self.spread = float(np.sqrt(typical * (1 - 1 / len(self.groups))))
-        # Odd is twice the expected square, and four standard deviations beyond both the others and its own top mode.
-        logs = np.log(square / (noise + typical))
-        scatter = 1.48 * np.median(np.abs(logs - np.median(logs)))
-        odd = (logs - np.median(logs) > max(np.log(2), 4 * scatter)) & (square - noise - typical > 16 * together)
-        self.odd = [key for key, is_odd in zip(found, odd, strict=False) if is_odd and len(found) >= _FEWEST_FOR_ODD]
-
-    def _sum(self, weights: Array) -> Array | float:
-        return sum(weights[i] * self.placed(self._pool[i], self._pool[i].correlation) for i in np.flatnonzero(weights))
-
-    def _sketch(self, group: Group) -> Array:
-        step = -(-len(self.names) // MOST_SERIES)
-        return self.placed(group, group.correlation, np.nan)[::step, ::step]
+    def scale(self) -> Array:
+        """Return the geometric mean of the members' standard deviations, or NaN for a series that no member has."""
+        logs = np.zeros(len(self.layout))
+        for group in self._members:
+            logs[self.layout.positions(group)] += np.log(group.scale)
+        counts = self._has.sum(axis=0)
+        return np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), np.nan)
 
     def common(self) -> Estimation:
-        """Return the cleaned mean of the groups, with the geometric mean of their standard deviations."""
-        logs, notes = np.zeros(len(self.names)), Notes()
-        for group in self._pool:
-            logs[self.positions(group)] += np.log(group.scale)
-        scale = np.exp(logs / np.maximum(self._has.sum(axis=0), 1))
-        result = self._cleaned(self._weights, self._total, self.choices, scale)
-        if len(result.series.kept) < len(self.names):
-            lost = listed(self.names.difference(flat_names(result.series), sort=False))
+        """Return the cleaned mean of all members. Its links and intervals allow for their tails, gaps and memory."""
+        kept = _complete_block(self._has)
+        pool = self._pool(self._weights, self._total, kept, self.scale()[kept])
+        pair_rows = self._pair_rows(kept)
+        if len(kept) > 1:
+            harmonic_mean = 1 / np.mean(1 / pair_rows[np.triu_indices(len(kept), 1)])
+            pool = pool._replace(effective_n_samples=min(pool.effective_n_samples, float(harmonic_mean)))
+        notes = Notes()
+        if len(kept) < len(self.layout):
+            lost = listed(self.layout.names.delete(kept))
             notes.warn(f"The common matrix lacks series that too few groups have: {lost}.")
-        return replace(result, notes=tuple(notes.lines))
+        caveats = dict.fromkeys(caveat for group in self._members for caveat in group.caveats)
+        return replace(pool.cleaned(), notes=tuple(notes.lines), pair_rows=pair_rows, caveats=tuple(caveats))
 
-    def prior_for(self, group: Group) -> Estimation | None:
-        """Return the cleaned mean of all groups but this one and any copy of it, or None if no group is left."""
-        others = np.array([not _is_same(each, group) for each in self._pool])
+    def pool_for(self, group: Group) -> Pool | None:
+        """Return the mean of the other members on a group's series, or None if they have no pair of those.
+
+        A copy of the group is left out too. The mean leans towards the members that resemble the group.
+        """
+        has = self._has & self.layout.has(group)
+        others = np.array([not member.is_copy_of(group) for member in self._members]) & (has.sum(axis=1) > 1)
         if not others.any():
             return None
-        shares = self._neighbours.shares(self._sketch(group), others)
-        even = (1 - shares.sum()) / self._weights[others].sum()
-        change = shares - even * self._weights * ~others
-        choices = replace(self.choices, eigenvectors="keep") if len(others) > _MANY_GROUPS else self.choices
-        total = even * self._total + self._sum(change)
-        return self._cleaned(even * self._weights * others + shares, total, choices, np.ones(len(self.names)))
+        kept = _complete_block(has[others])
+        if len(kept) < 2:
+            return None
+        leaning = self._neighbours.shares(self._sketch(group), others)
+        even_part = (1 - leaning.sum()) / self._weights[others].sum()
+        weights = even_part * self._weights * others + leaning
+        # Few weights differ from the even ones, so correcting the total is far quicker than summing anew.
+        total = even_part * self._total + self._weighted_sum(leaning - even_part * self._weights * ~others)
+        pool = self._pool(weights, total, kept, np.ones(len(kept)))
+        if len(self._members) > _MANY_GROUPS:
+            return pool._replace(choices=replace(self.choices, eigenvectors="keep"))
+        return pool
 
-    def _cleaned(self, weights: Array, total: Any, choices: Choices, scale: Array) -> Estimation:
-        """Clean a weighted sum of the groups' matrices. Each pair is a mean over the groups that have it."""
-        dof, effective = np.array([(each.n_samples - 1, each.effective_n_samples - 1) for each in self._pool]).T
-        rows, noises = 1 + int(dof @ (weights > 0)), weights**2 / np.maximum(effective, 1)
-        if self._has.all():
-            kept, noise = np.arange(len(total)), noises.sum()
-        else:
-            kept = _complete_block((self._has.T * weights) @ self._has)
-            has = self._has[:, kept]
-            weight = (has.T * weights) @ has
-            total, noise = total[np.ix_(kept, kept)] / weight, np.mean((has.T * noises) @ has / weight**2)
-            rows = max(rows, len(kept) + 1)  # such a mean may have any rank
-        choices = replace(choices, effective_n_samples=float(np.clip(1 + 1 / noise, 3, rows)))
-        matrix = GivenMatrix(unit_diagonal(total), scale[kept], self._columns(kept))
-        return clean_checked_matrix(matrix, rows, choices, Notes())
+    def _weighted_sum(self, weights: Array) -> Array:
+        total = np.zeros((len(self.layout), len(self.layout)))
+        for weight, group in zip(weights, self._members, strict=True):
+            if weight:
+                total += weight * self.layout.placed(group, group.correlation)
+        return total
 
-    def _columns(self, kept: np.ndarray) -> Columns:
-        if self._shape == "labels":
-            return Columns(self.names[kept], kept, dict.fromkeys(self.names.delete(kept), "in too few groups"))
-        kept = self.names.to_numpy()[kept]
-        lost = np.setdiff1d(np.arange(self._shape), kept).tolist()
-        return Columns(None, kept, dict.fromkeys(lost, "in too few groups"))
+    def _sketch(self, group: Group) -> Array:
+        return self.layout.placed(group, group.correlation, np.nan)[np.ix_(self._sketched, self._sketched)]
+
+    def _pool(self, weights: Array, total: Array, kept: np.ndarray, scale: Array) -> Pool:
+        """Turn the ``total`` under some ``weights`` into a mean. Each pair's is over the members that have it."""
+        has = self._has[:, kept]
+        takes_part = (weights > 0) & has.any(axis=1)
+        dof = np.array([group.n_samples - 1 for group in self._members])
+        independent_dof = np.array([max(group.effective_n_samples - 1, 1) for group in self._members])
+        pair_weights = (has.T * weights) @ has
+        pair_noises = (has.T * weights**2 / independent_dof) @ has / pair_weights**2
+        n_samples = 1 + int(dof[takes_part].sum())
+        if not has[takes_part].all():
+            n_samples = max(n_samples, len(kept) + 1)  # such a mean may have any rank
+        mean = unit_diagonal(total[np.ix_(kept, kept)] / pair_weights)
+        matrix = GivenMatrix(mean, scale, self.layout.columns(kept))
+        return Pool(matrix, n_samples, 1 + 1 / float(pair_noises.mean()), self.choices)
+
+    def _pair_rows(self, kept: np.ndarray) -> Array:
+        """Return the number of independent Gaussian rows that each entry of the members' mean is worth."""
+        block = np.ix_(kept, kept)
+        gaussian_noise = np.zeros((len(kept), len(kept)))
+        noise = np.zeros((len(kept), len(kept)))
+        for weight, group in zip(self._weights, self._members, strict=True):
+            own = weight**2 / np.maximum(group.pair_rows, 1)
+            gaussian_noise += self.layout.placed(group, own)[block]
+            noise += self.layout.placed(group, own * group.tails)[block]
+        has = self._has[:, kept]
+        pair_weights = (has.T * self._weights) @ has
+        return pair_weights**2 / np.maximum(noise, gaussian_noise)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("groups", "choices", "layout", "dispersion")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "layout" not in state:
+            from corr_pipeline.legacy.cohorts import cohort_state
+
+            state = cohort_state(state)
+        Cohort.__init__(self, **state)
 
 
-def _is_same(one: Group, other: Group) -> bool:
-    a, b = one.correlation, other.correlation
-    return one is other or (a.shape == b.shape and abs(a[0, -1] - b[0, -1]) < 1e-9 and np.allclose(a, b, 0, 1e-9))
+def _complete_block(has: np.ndarray) -> np.ndarray:
+    """Return series of which every pair is in some group, given G x N marks of the series that each group has.
 
-
-def _complete_block(weights: Array) -> np.ndarray:
-    """Return the series that are left once those in the most unknown pairs are dropped, until every pair is known."""
-    known = weights > 0
-    rarity = 1 / (2 + np.diag(weights))  # settles ties
-    unknown, kept = np.sum(~known, axis=0), np.ones(len(known), dtype=bool)
-    while (unknown * kept).any():
-        worst = np.argmax((unknown + rarity) * kept)
-        kept[worst], unknown = False, unknown - ~known[worst]
+    Of the series in a pair that no group has, the one in the fewest groups goes first. So one foreign table cannot
+    push out the series of all the others, however wide it is.
+    """
+    n_groups = has.sum(axis=0)
+    kept = n_groups > 0
+    if has[:, kept].all(axis=1).any():
+        return np.flatnonzero(kept)
+    unknown = has.T.astype(np.float32) @ has == 0
+    n_unknown = unknown[kept].sum(axis=0)
+    while (candidates := np.flatnonzero(kept & (n_unknown > 0))).size:
+        rarest = candidates[n_groups[candidates] == n_groups[candidates].min()]
+        worst = rarest[np.argmax(n_unknown[rarest])]
+        kept[worst] = False
+        n_unknown -= unknown[worst]
     return np.flatnonzero(kept)

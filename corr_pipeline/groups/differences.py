@@ -13,10 +13,31 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.uncertainty.pairs import fisher_z
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.groups.cohort import Cohort
+from corr_pipeline.phrases import counted, listed
 
-_LARGEST = 1 - 1e-9  # correlation, whose z is still finite
+Ends = tuple[np.ndarray, ...]  # the positions of the first and of the second series of P pairs
+
+_FEWEST_ROWS = 4  # independent Gaussian ones. A correlation that rests on no more is left out of the test.
+_TAILS_BY_CHANCE = 2.0  # up to which a pair's tails do not lower its weight, since they vary with its correlation
+_FEWEST_TO_MODERATE = 10  # pairs
+_TINY = 1e-12
+
+
+class _Measured(NamedTuple):
+    """For each pair: a group's z less its bias, and the pair's rows and tails as in ``Group``. NaN marks none."""
+
+    z: Array
+    rows: Array
+    tails: Array
+
+    @property
+    def is_wild(self) -> np.ndarray:
+        """Marks the pairs that have rows enough, but whose correlation a few of those decide."""
+        return (self.rows > _FEWEST_ROWS) & (self.rows <= _FEWEST_ROWS * self.tails)
 
 
 class _Mean(NamedTuple):
@@ -27,42 +48,78 @@ class _Mean(NamedTuple):
     dof: Array
 
 
-def differences(cohort: Cohort, first: Sequence[Hashable], second: Sequence[Hashable], fdr: float) -> pd.DataFrame:
+def differences(
+    cohort: Cohort, first: Sequence[Hashable], second: Sequence[Hashable], fdr: float, notes: Notes
+) -> pd.DataFrame:
     """Return the pairs that pass the procedure of Benjamini and Hochberg, the clearest first."""
-    pairs = np.triu_indices(len(cohort.names), 1)
+    ends = np.triu_indices(len(cohort.layout), 1)
     with np.errstate(divide="ignore", invalid="ignore"):  # a pair that a set lacks is NaN, and is not tested
-        one, other = _mean(cohort, first, pairs), _mean(cohort, second, pairs)
-        variance = one.variance + other.variance
-        dof = variance**2 / (one.variance**2 / one.dof + other.variance**2 / other.dof)
-        p = 2 * scipy.special.stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
-    tested = np.flatnonzero(np.isfinite(p))
-    tested = tested[np.argsort(p[tested], kind="stable")]
-    first_ends, second_ends = (cohort.names[ends[tested]].to_flat_index() for ends in pairs)
-    difference = np.tanh(one.z[tested]) - np.tanh(other.z[tested])
-    q_values = scipy.stats.false_discovery_control(p[tested])
-    table = pd.DataFrame({"first": first_ends, "second": second_ends, "difference": difference, "q_value": q_values})
+        one = _mean_of_set(cohort, first, ends, notes)
+        other = _mean_of_set(cohort, second, ends, notes)
+        p_values = _welch_p_values(one, other)
+    tested = np.flatnonzero(np.isfinite(p_values))
+    tested = tested[np.argsort(p_values[tested], kind="stable")]
+    names = cohort.layout.names.to_flat_index()
+    table = pd.DataFrame(
+        {
+            "first": names[ends[0][tested]],
+            "second": names[ends[1][tested]],
+            "difference": np.tanh(one.z[tested]) - np.tanh(other.z[tested]),
+            "q_value": scipy.stats.false_discovery_control(p_values[tested]),
+        }
+    )
     return table[table["q_value"] <= fdr]
 
 
-def _fisher(cohort: Cohort, key: Hashable, pairs: tuple[np.ndarray, ...]) -> tuple[Array, Array, Array]:
-    """Return a group's z for each pair, its independent rows less three, and its sampling variance."""
+def _welch_p_values(one: _Mean, other: _Mean) -> Array:
+    variance = one.variance + other.variance
+    dof = variance**2 / (one.variance**2 / one.dof + other.variance**2 / other.dof)
+    return 2 * scipy.special.stdtr(dof, -np.abs(one.z - other.z) / np.sqrt(variance))
+
+
+def _mean_of_set(cohort: Cohort, keys: Sequence[Hashable], ends: Ends, notes: Notes) -> _Mean:
+    measured = {key: _measured(cohort, key, ends) for key in keys}
+    if wild := {key: count for key, each in measured.items() if (count := int(each.is_wild.sum()))}:
+        notes.warn(
+            f"A few rows decide {counted(sum(wild.values()), 'correlation')} of the groups {listed(wild)}, so those "
+            "correlations were left out of the test.",
+            "To set bad values aside, clean the groups with `robust=True`.",
+        )
+    if len(keys) > 1:
+        return _mean_of_several(list(measured.values()), cohort.dispersion.spread)
+    for caveat in cohort.groups[keys[0]].caveats:  # among several groups, their scatter shows what these do
+        notes.warn(f"The false discovery rate does not hold for group {listed(keys)}. {caveat}")
+    return _mean_of_one(measured[keys[0]])
+
+
+def _measured(cohort: Cohort, key: Hashable, ends: Ends) -> _Measured:
     group = cohort.groups[key]
-    measured = group.pairwise or (group.correlation, group.effective_n_samples)
-    r, n = (cohort.placed(group, each, np.nan)[pairs] for each in measured)
-    r, n = np.clip(r, -_LARGEST, _LARGEST), np.where((n > 4) & np.isfinite(r), n, np.nan)
-    variance = cohort.placed(group, group.variance, np.nan)[pairs] / (1 - r**2) ** 2
-    return np.arctanh(r) - r / (2 * (n - 1)), n - 3, variance
+    r, rows, tails = (
+        cohort.layout.placed(group, values, np.nan)[ends].astype(float)
+        for values in (group.raw, group.pair_rows, group.tails)
+    )
+    is_usable = rows > _FEWEST_ROWS * np.maximum(tails, 1)
+    z = fisher_z(r) - r / (2 * (rows - 1))
+    return _Measured(np.where(is_usable, z, np.nan), rows, tails)
 
 
-def _mean(cohort: Cohort, keys: Sequence[Hashable], pairs: tuple[np.ndarray, ...]) -> _Mean:
-    z, n, sampling = np.array([_fisher(cohort, key, pairs) for key in keys]).transpose(1, 0, 2)
+def _mean_of_one(group: _Measured) -> _Mean:
+    """One pair's fourth moments are noisy, so they may undercut neither theory nor those of the typical pair."""
+    known = np.isfinite(group.z)
+    typical = float(np.median(group.tails[known])) if known.any() else 1.0
+    gaussian_rows = group.rows / np.maximum(group.tails, max(typical, 1))
+    return _Mean(group.z, 1 / np.maximum(gaussian_rows - 3, 1), group.rows - 3)
+
+
+def _mean_of_several(groups: Sequence[_Measured], spread: float) -> _Mean:
+    z, rows, tails = np.swapaxes(groups, 0, 1)  # each G x P
     known = np.isfinite(z)
-    z, weights = np.nan_to_num(z), np.nan_to_num(1 / (1 / n + cohort.spread**2))
-    total, count = weights.sum(axis=0), known.sum(axis=0)
+    z = np.where(known, z, 0)
+    sampling_variances = 1 / (rows / np.maximum(tails / _TAILS_BY_CHANCE, 1) - 3)
+    weights = np.where(known, 1 / (sampling_variances + spread**2), 0)
+    total = weights.sum(axis=0)
     mean = np.sum(weights * z, axis=0) / total
-    if len(keys) == 1:  # one pair's fourth moments are noisy, so neither theory nor the typical pair may be undercut
-        typical = np.median((sampling * n)[known]) if known.any() else 1
-        return _Mean(mean, np.maximum(sampling[0], max(typical, 1) / n[0]), n[0])
+    count = known.sum(axis=0)
     dof = np.where(count > 1, count - 1, np.nan)
     scatter, dof = _moderated(np.sum(weights * (z - mean) ** 2, axis=0) / dof, dof)
     return _Mean(mean, scatter / total, dof)
@@ -70,12 +127,13 @@ def _mean(cohort: Cohort, keys: Sequence[Hashable], pairs: tuple[np.ndarray, ...
 
 def _moderated(variances: Array, dof: Array) -> tuple[Array, Array]:
     """Shrink variances towards their common level as far as they agree, and add that to their degrees of freedom."""
-    usable = variances > 1e-12
-    if usable.sum() < 10:
-        return np.maximum(variances, 1e-12), dof
-    half = dof[usable] / 2
-    logs = np.log(variances[usable]) - scipy.special.digamma(half) + np.log(half)
-    excess = np.clip(logs.var(ddof=1) - scipy.special.polygamma(1, half).mean(), 0.05, 1e3)
-    gained = scipy.optimize.brentq(lambda x: scipy.special.polygamma(1, x / 2) - excess, 1e-3, 1e3)
-    level = np.exp(logs.mean() + scipy.special.digamma(gained / 2) - np.log(gained / 2))
-    return (gained * level + dof * variances) / (gained + dof), dof + gained
+    usable = variances > _TINY
+    if usable.sum() < _FEWEST_TO_MODERATE:
+        return np.maximum(variances, _TINY), dof
+    half_dof = dof[usable] / 2
+    logs = np.log(variances[usable]) - scipy.special.digamma(half_dof) + np.log(half_dof)
+    variance_by_chance = scipy.special.polygamma(1, half_dof).mean()
+    excess = np.clip(logs.var(ddof=1) - variance_by_chance, 0.05, 1e3)
+    prior_dof = scipy.optimize.brentq(lambda x: scipy.special.polygamma(1, x / 2) - excess, 1e-3, 1e3)
+    level = np.exp(logs.mean() + scipy.special.digamma(prior_dof / 2) - np.log(prior_dof / 2))
+    return (prior_dof * level + dof * variances) / (prior_dof + dof), dof + prior_dof

@@ -1,13 +1,15 @@
-"""The two passes over a cohort: observing every group, and then cleaning each with the others."""
+"""The two passes over a cohort: observing every group, and then cleaning each with the others.
+
+A task of either pass takes and gives plain values, so that it can run on another machine.
+"""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from corr_pipeline.api import check_names, estimate_table, resolve_model
@@ -20,77 +22,120 @@ from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.runner import run_stages
 from corr_pipeline.cleaning.stages.base import Fit
 from corr_pipeline.errors import CorrPipelineError
-from corr_pipeline.groups.cohort import Cohort
+from corr_pipeline.groups.cohort import Cohort, Pool
+from corr_pipeline.groups.drift import allow_for_drift
 from corr_pipeline.groups.group import Group
+from corr_pipeline.groups.inputs import GroupInput
+from corr_pipeline.groups.size import check_cohort_size, widest
+from corr_pipeline.parallel import check_n_jobs, map_in_order
 from corr_pipeline.phrases import listed, quoted
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _NOT_FOR_GROUPS = ("prior", "forecast", "half_life", "horizon")
 
 
-def start_groups(
-    tables: Mapping[Any, Any], options: dict[str, Any], n_jobs: int | None, notes: Notes
-) -> tuple[dict[Any, tuple[Estimation, Group]], dict[Any, str], Choices]:
-    """Observe each table. Return those that can be cleaned, the others' faults, and the choices for their pools."""
+class ObservedGroups(NamedTuple):
+    """What the first pass found.
+
+    Attributes:
+        estimations: each usable group's first estimate, with its rows.
+        groups: what a cohort keeps of each.
+        dropped: the fault of each other group.
+        choices: how to clean the groups and their pools.
+    """
+
+    estimations: dict[Hashable, Estimation]
+    groups: dict[Hashable, Group]
+    dropped: dict[Hashable, str]
+    choices: Choices
+
+
+def observe_groups(
+    inputs: Mapping[Hashable, GroupInput], options: dict[str, Any], n_jobs: int | None, notes: Notes
+) -> ObservedGroups:
+    """Observe each group with these options of ``clean``. One that cannot be cleaned is left out with a warning."""
+    _check_options(options, n_jobs)
+    tables = [each.table for each in inputs.values()]
+    check_cohort_size(tables)
+    weights, lines = resolve_model(options.get("model"), widest(tables) or None)  # once: all groups have the same model
+    notes.add(*lines)
+    choices = Choices(options.get("method", "dae"), weights, eigenvectors=options.get("eigenvectors", "auto"))
+
+    task = partial(_observe, options | {"model": weights})
+    outcomes = _each(task, inputs.values(), len(inputs), n_jobs, "Reading groups")
+    observed = ObservedGroups({}, {}, {}, choices)
+    for key, outcome in zip(inputs, outcomes, strict=True):
+        if isinstance(outcome, str):
+            observed.dropped[key] = outcome
+            notes.warn(f"Left out group {quoted(key)}: {outcome}")
+        else:
+            observed.estimations[key], observed.groups[key] = outcome
+    if not observed.groups:
+        key, fault = next(iter(observed.dropped.items()))
+        raise CorrPipelineError(f"No group can be cleaned. Group {quoted(key)}: {fault}")
+    return observed
+
+
+def _check_options(options: dict[str, Any], n_jobs: int | None) -> None:
     check_names(options, without=_NOT_FOR_GROUPS)
-    if options.get("measure") == "polychoric":
+    check_n_jobs(n_jobs)
+    choices = Choices(**{name: value for name, value in options.items() if name != "model"})
+    if choices.measure == "polychoric":
         raise CorrPipelineError(
             "Groups are compared by their rows, and polychoric correlations are not those of any rows. Use "
-            "measure='normal_scores' (--measure normal_scores), or clean each group by itself."
+            "`measure='normal_scores'`, or clean each group by itself."
         )
-    Choices(n_jobs=n_jobs)  # refuses a bad number
-    if not tables:
-        raise CorrPipelineError("There are no groups to clean.")
-    width = max(getattr(table, "shape", [0])[-1] for table in tables.values()) or None
-    weights, lines = resolve_model(options.get("model"), width)  # once, so that all groups have the same model
-    notes.add(*lines)
-
-    def start(table: Any) -> tuple[Estimation, Group] | str:
-        try:
-            result = estimate_table(table, **{**options, "model": weights})
-        except CorrPipelineError as error:
-            return str(error)
-        return result, Group(result)
-
-    outcomes = dict(zip(tables, _each(start, list(tables.values()), n_jobs, "Reading groups"), strict=True))
-    dropped = {key: fault for key, fault in outcomes.items() if isinstance(fault, str)}
-    for key, fault in dropped.items():
-        if len(dropped) == len(tables):
-            raise CorrPipelineError(f"No group can be cleaned. Group {quoted(key)}: {fault}")
-        notes.warn(f"Left out group {quoted(key)}: {fault}")
-    choices = Choices(options.get("method", "dae"), weights, eigenvectors=options.get("eigenvectors", "auto"))
-    return {key: each for key, each in outcomes.items() if not isinstance(each, str)}, dropped, choices
 
 
-def finish_groups(started: Sequence[tuple[Estimation, Group]], cohort: Cohort, n_jobs: int | None) -> list[Cleaned]:
+def _observe(options: dict[str, Any], given: GroupInput) -> tuple[Estimation, Group] | str:
+    """Return a group's first estimate and its evidence, or else why it cannot be cleaned."""
+    try:
+        alone = estimate_table(given.table, confounds=given.confounds, sample_weight=given.sample_weight, **options)
+    except CorrPipelineError as error:
+        return str(error)
+    # The second pass runs the later stages. As waiting work, they would bring a copy of the networks for each group.
+    return replace(alone, final=Once.of(alone.first)), Group.of(alone)
+
+
+def finish_groups(observed: ObservedGroups, cohort: Cohort, n_jobs: int | None) -> dict[Hashable, Cleaned]:
     """Clean each group with the cohort as its prior, less the group itself if it is a member."""
-
-    def finish(each: tuple[Estimation, Group]) -> Cleaned:
-        alone, group = each
-        others = cohort.prior_for(group)
-        if others is None or len({*map(str, others.series.names)} & {*group.names}) < 2:
-            return Cleaned(alone.noting(Caution("No other group has two of its series, so it was cleaned alone.")))
-        notes = Notes()
-        config = replace(cohort.choices, prior=Cleaned(others)).config(alone.series, notes)
-        assert alone.sample is not None
-        fit = run_stages(alone.sample, cast("Fit[Factored]", alone.first), config)
-        return Cleaned(replace(alone, final=Once.of(fit)).noting(*notes.lines, *fit.notes))
-
-    return _each(finish, started, n_jobs, "Cleaning groups")
+    items = ((observed.estimations[key], cohort.pool_for(group)) for key, group in observed.groups.items())
+    finished = _each(partial(_finish, cohort.choices), items, len(observed.groups), n_jobs, "Cleaning groups")
+    return dict(zip(observed.groups, map(Cleaned, finished), strict=True))
 
 
-def _each(function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None, task: str) -> list[Any]:
-    """Map a function in threads, which share the cohort, with a progress bar once that takes long on a terminal."""
-    with nullcontext() if n_jobs in (None, 1) else threadpool_limits(1):
-        done = Parallel(n_jobs, require="sharedmem", return_as="generator")(map(delayed(function), items))
-        return list(tqdm(done, task, len(items), leave=False, delay=1, disable=None if sys.stderr else True))
+def _finish(choices: Choices, item: tuple[Estimation, Pool | None]) -> Estimation:
+    """Return an estimation and not a ``Cleaned``, which would leave its rows and its intervals with the worker."""
+    alone, pool = item
+    notes = Notes()
+    if pool is None:
+        notes.warn("No other group has two of its series, so it was cleaned alone.")
+    else:
+        choices = replace(choices, prior=Cleaned(pool.cleaned()))
+    config = choices.config(alone.series, notes)
+    assert alone.sample is not None
+    fit = run_stages(alone.sample, cast("Fit[Factored]", alone.first), config)
+    if config.prior is not None:
+        fit = allow_for_drift(alone.sample, fit, config.prior)
+    return replace(alone, final=Once.of(fit)).noting(*notes.lines, *fit.notes)
+
+
+def _each(
+    function: Callable[[Item], Result], items: Iterable[Item], count: int, n_jobs: int | None, title: str
+) -> list[Result]:
+    """Map a function over some items, with a progress bar once that takes long on a terminal."""
+    results = map_in_order(function, items, n_jobs, prefer="threads")
+    return list(tqdm(results, title, count, leave=False, delay=1, disable=None if sys.stderr else True))
 
 
 def note_for_groups(lines: Mapping[Any, Iterable[str]], notes: Notes) -> None:
     """Repeat some notes of each group, each note once, with the groups that gave it."""
-    found: dict[str, list[Any]] = {}
+    keys_of_line: dict[str, list[Hashable]] = defaultdict(list)
     for key, own in lines.items():
         for line in own:
-            found.setdefault(line, []).append(key)
-    for line, keys in found.items():
-        text = f"{'Groups' if keys[1:] else 'Group'} {listed(keys, 4)}: {line}"
+            keys_of_line[line].append(key)
+    for line, keys in keys_of_line.items():
+        text = f"{'Groups' if len(keys) > 1 else 'Group'} {listed(keys, 4)}: {line}"
         notes.add(Caution(text, line.remedy) if isinstance(line, Caution) else text)

@@ -22,7 +22,8 @@ from corr_pipeline.atomic import atomic_path
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.tables.formulas import escape
 
-_SHEET_SHAPE = (1_048_576, 16_384)
+_SHEET_ROWS = 1_048_576
+_SHEET_COLUMNS = 16_384
 _Writer = Callable[[pd.DataFrame, IO[bytes], bool], None]
 
 
@@ -32,6 +33,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: boo
     Only npy loses the labels, and cannot hold columns of text. ``index`` says whether to write the rows' labels.
     """
     writer = writer_for(path)
+    check_fits(path, *frame.shape)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         writer(frame, file, index)
 
@@ -42,6 +44,15 @@ def writer_for(path: str | os.PathLike[str]) -> _Writer:
         if Path(path).name.lower().endswith(suffix):
             return writer
     raise CorrPipelineError(f"Cannot tell which format to write to {path}. End its name in {', '.join(_WRITERS)}.")
+
+
+def check_fits(path: str | os.PathLike[str], n_rows: int, n_columns: int) -> None:
+    """Refuse a table that the format of this file name cannot hold beside its labels."""
+    if writer_for(path) is _write_workbook and (n_rows >= _SHEET_ROWS or n_columns >= _SHEET_COLUMNS):
+        raise CorrPipelineError(
+            f"A sheet holds {_SHEET_ROWS:,} x {_SHEET_COLUMNS:,} cells, and {path} would have {n_rows:,} x "
+            f"{n_columns:,} cells and their labels. Write Parquet instead."
+        )
 
 
 def _heading(frame: pd.DataFrame, index: bool) -> list[str]:
@@ -131,10 +142,6 @@ def _write_npy(frame: pd.DataFrame, file: IO[bytes], index: bool) -> None:
 def _write_workbook(frame: pd.DataFrame, file: IO[bytes], index: bool) -> None:
     import xlsxwriter
 
-    if len(frame) >= _SHEET_SHAPE[0] or frame.shape[1] >= _SHEET_SHAPE[1]:
-        raise CorrPipelineError(
-            f"A sheet holds {_SHEET_SHAPE[0]:,} x {_SHEET_SHAPE[1]:,} cells. Write Parquet instead."
-        )
     packed = io.BytesIO()  # xlsxwriter leaves its archive open when a write fails
     with tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import corr_pipeline as cp
 from corr_pipeline.groups import clean_groups_quietly
+from corr_pipeline.groups.size import physical_memory
 from corr_pipeline_tests.groups.simulated import draw, error, populations
 
 
@@ -69,6 +70,68 @@ def test_an_odd_group_is_named_and_keeps_its_own_matrix(cohort):
     np.testing.assert_allclose(found.common.correlation, groups.common.correlation, atol=0.01)
 
 
+def test_an_odd_group_leaves_the_distances_of_the_others_alone():
+    rng = np.random.default_rng(6)
+    truths = populations(rng, 6)
+    tables = [draw(rng, truth, 1000) for truth in truths]
+    stranger = draw(rng, truths[0][::-1, ::-1], 1000)
+    without = clean_groups_quietly(tables, method="linear")
+    beside = clean_groups_quietly([*tables, stranger], method="linear")
+    assert beside.odd == [6]
+    np.testing.assert_allclose(beside.summary["distance"][:6], without.summary["distance"])
+    assert beside.spread == pytest.approx(without.spread)
+
+
+@pytest.mark.parametrize("n_shared", [0, 1])
+def test_a_wide_foreign_table_costs_the_others_nothing(cohort, n_shared):
+    tables, _, groups = cohort
+    foreign = pd.DataFrame(np.random.default_rng(7).standard_normal((50, 60))).add_prefix("w")
+    foreign.columns = [*tables[0].columns[:n_shared], *foreign.columns[n_shared:]]
+    found = clean_groups_quietly({"foreign": foreign, **dict(enumerate(tables))})
+    pd.testing.assert_frame_equal(found.common.correlation, groups.common.correlation, atol=1e-3)
+    pd.testing.assert_frame_equal(found[0].correlation, groups[0].correlation, atol=0.01)
+    assert "Group 'foreign': No other group" in " ".join(found.notes)
+
+
+def test_two_families_of_labels_each_lend_to_their_own(cohort):
+    tables, _, _ = cohort
+    groups = clean_groups_quietly([*tables[:5], *(table.add_prefix("other ") for table in tables[5:])], method="linear")
+    assert groups.summary["prior_share"].min() > 0.3
+    assert list(groups.common.labels) == list(tables[0])
+
+
+def test_the_order_of_many_columns_does_not_matter():
+    rng = np.random.default_rng(8)
+    kinds = populations(rng, 2, 110, spread=0.3)
+    tables = [draw(rng, kinds[key % 2]).to_numpy() for key in range(5)]
+    order = rng.permutation(110)
+    first = clean_groups_quietly(tables, method="linear")[0].correlation
+    second = clean_groups_quietly([table[:, order] for table in tables], method="linear")[0].correlation
+    np.testing.assert_allclose(first[np.ix_(order, order)], second, atol=1e-3)
+
+
+def test_nothing_that_a_result_hands_out_changes_it(cohort):
+    groups = clean_groups_quietly([*cohort[0][:2], cohort[0][0].head(2)], method="linear")
+    before = pickle.dumps((groups.notes, groups.dropped, groups.odd, groups.summary))
+    groups.notes.clear()
+    groups.dropped.clear()
+    groups.odd.append(0)
+    summary = groups.summary
+    summary["distance"] = 9.0
+    assert pickle.dumps((groups.notes, groups.dropped, groups.odd, groups.summary)) == before
+    with pytest.raises(AttributeError):
+        groups.common = groups[0]
+
+
+def test_too_large_a_cohort_is_refused_before_any_group_is_read():
+    unreadable = np.broadcast_to("text", (5, 20_001))
+    with pytest.raises(cp.CorrPipelineError, match="20,001 series are above the limit"):
+        cp.clean_groups([unreadable] * 2)
+    if np.isfinite(physical_memory()):
+        with pytest.raises(cp.CorrPipelineError, match="need at least 25,600"):
+            cp.clean_groups([unreadable[:, 1:]] * 2000)
+
+
 def test_groups_may_differ_in_length_gaps_and_series(cohort):
     tables, truths, _ = cohort
     rng = np.random.default_rng(3)
@@ -127,8 +190,8 @@ def test_compare_takes_no_differences_between_subjects_for_differences_between_s
         (lambda tables, groups: groups.compare([0], ["x"]), "no group 'x'"),
         (lambda tables, groups: groups.compare([0], []), "at least one"),
         (lambda tables, groups: groups.compare(np.arange(8) < 4, [5]), "not a mask"),
-        (lambda tables, groups: groups.compare(0, 1, fdr=5), "fdr is a share"),
-        (lambda tables, groups: cp.clean_groups(tables[0]), "by="),
+        (lambda tables, groups: groups.compare(0, 1, fdr=5), "`fdr` is a share"),
+        (lambda tables, groups: cp.clean_groups(tables[0]), "with `by`"),
         (lambda tables, groups: cp.clean_groups(tables[0], by="site"), "not one of the columns"),
         (lambda tables, groups: cp.clean_groups([]), "no groups"),
         (lambda tables, groups: cp.clean_groups(tables, forecast=True), "no option 'forecast'"),

@@ -63,6 +63,54 @@ def test_a_cohort_is_refused_before_any_file_is_touched(tables, tmp_path, capsys
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "b.csv"]
 
 
+def stacked(tables, keys):
+    pd.concat(table.assign(arm=key) for key, table in zip(keys, tables, strict=False)).to_csv("all.csv", index=False)
+    return ["clean", "all.csv", "--by", "arm", "-o", "out", "--method", "linear"]
+
+
+def test_the_summary_gives_each_groups_file(tables):
+    assert main(stacked(tables, [-1, 0, 1])) == 0
+    files = written("out/summary.csv")["file"]
+    assert files.tolist() == ["./-1.csv", "0.csv", "1.csv"]
+    for file, expected in zip(files, cp.clean_groups(tables, method="linear").values(), strict=True):
+        np.testing.assert_allclose(written(f"out/{file}"), expected.correlation, atol=1e-4)
+
+
+def test_a_rerun_removes_its_own_stale_matrices_and_nothing_else(tables, tmp_path, capsys):
+    assert main(stacked(tables, [-1, 0, 1])) == 0
+    (tmp_path / "out/mine.csv").write_text("kept")
+    assert main([*stacked(tables, [0, 1]), "--format", "tsv"]) == 0
+    found = {path.name for path in (tmp_path / "out").iterdir()}
+    assert found == {"0.tsv", "1.tsv", "common.tsv", "summary.csv", "report.html", "mine.csv"}
+    assert "did not write: 'mine.csv'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("report", ["out/b.csv", "out/common.csv", "out/summary.csv"])
+def test_no_output_overwrites_another(tables, tmp_path, capsys, report):
+    assert main([*stacked(tables, "abc"), "--report", report]) == 2
+    assert "Two outputs" in capsys.readouterr().err
+    assert not list((tmp_path / "out").iterdir())
+
+
+def test_the_options_of_rows_reach_each_group_and_outliers_are_written(tables):
+    rng = np.random.default_rng(1)
+    ages = [pd.Series(rng.standard_normal(50)) for _ in tables]
+    tables = [table.add(age, axis=0) for table, age in zip(tables, ages, strict=True)]
+    tables[1].loc[7, "s2"] = 50.0
+    command = stacked([table.assign(age=age) for table, age in zip(tables, ages, strict=True)], "abc")[:-2]
+    flags = ["--confounds", "age", "--robust", "--variances", "keep", "--covariance", "--outliers", "out/bad.csv"]
+    assert main([*command, *flags]) == 0
+    expected = cp.groups.clean_groups_quietly(tables, confounds=ages, robust=True, variances="keep")
+    np.testing.assert_allclose(written("out/b.csv"), expected[1].covariance, atol=1e-4)
+    assert ["b", "s2", 50] in pd.read_csv("out/bad.csv")[["group", "series", "value"]].to_numpy().tolist()
+
+
+def test_too_many_pairs_for_a_sheet_are_refused_before_the_cleaning(tables, capsys):
+    pd.DataFrame(np.ones((4, 1500))).add_prefix("s").to_parquet("constant.parquet")  # the cleaning would refuse it too
+    assert main(["clean", "constant.parquet", "-o", "out.csv", "--intervals", "pairs.xlsx"]) == 2
+    assert "1,124,250 x 6 cells" in capsys.readouterr().err
+
+
 def test_a_prior_is_read_from_a_file(tables):
     prior = labelled(populations(np.random.default_rng(0), 1, 8)[0]).iloc[::-1, ::-1]
     prior.to_csv("prior.csv")

@@ -19,6 +19,7 @@ from corr_pipeline.defs.settings import Options, in_settings
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.groups import clean_groups_quietly
+from corr_pipeline.groups.result import with_cohort_notes
 from corr_pipeline.reports.held_out import HeldOut
 from corr_pipeline.tables import Loaded, load, read_table
 
@@ -119,10 +120,12 @@ class Cohort:
         loaded, options = self.loaded, _for_clean(self.item.options, *self.loaded.values())
         options = {name: value for name, value in options.items() if value is not None and name != "forecast"}
         groups = clean_groups_quietly({name: each.table for name, each in loaded.items()}, model=weights, **options)
-        groups.notes.extend(Caution(f"Left out {name}: {fault}") for name, fault in self.left_out.items())
+        notes = list(groups.notes)
+        notes.extend(Caution(f"Left out {name}: {fault}") for name, fault in self.left_out.items())
         for name, each in loaded.items():
-            groups.notes.extend(Caution(f"{name}: {note}", note.remedy) for note in Notes(each.notes).warnings)
-        groups.notes.extend(remarks)
+            notes.extend(Caution(f"{name}: {note}", note.remedy) for note in Notes(each.notes).warnings)
+        notes.extend(remarks)
+        groups = with_cohort_notes(groups, notes)
         cleaned = {
             name: with_notes(each, [f"{loaded[name].summary}.", *loaded[name].notes, *each.notes])
             for name, each in groups.items()
