@@ -1,18 +1,15 @@
-"""How often the intervals hold the truth, and how many of the links are false.
+"""How often the intervals hold the truth, and how many of the links are false, on simulated tables.
 
-    python benchmarks/intervals.py [FILE...]
-
-Each file is a real table. It is taken as a population, and samples are drawn from its rows with replacement.
+python benchmarks/intervals.py
 """
 
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
-from scoring import complete_table, parser_for, print_table, some_series
+from scoring import parser_for, print_table
 from sklearn.covariance import graphical_lasso
 from sklearn.exceptions import ConvergenceWarning
 
@@ -68,11 +65,6 @@ def simulated(rng, clean, clean_matrix, field, process, n_features, n_samples, f
     return scores(clean(incomplete.with_gaps(rng, rows) if form == "gaps" else rows), truth)
 
 
-def resampled(rng, clean, table, n_features, n_samples):
-    pool = some_series(rng, table, n_features)
-    return scores(clean(pool[rng.integers(len(pool), size=n_samples)]), np.corrcoef(pool.T))
-
-
 def t_test(rows):
     dof, r = len(rows) - rows.shape[1], upper(partials(np.corrcoef(rows.T)))
     return stats.false_discovery_control(2 * stats.t.sf(np.abs(r) * np.sqrt(dof / (1 - r * r)), dof)) <= 0.05
@@ -112,15 +104,12 @@ def show(title, corner, results):
 
 def main(arguments=None):
     parser = parser_for(__doc__)
-    parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
-    parser.add_argument("--draws", type=int, default=5, help="of each real table and simulated field")
+    parser.add_argument("--draws", type=int, default=5, help="of each simulated field")
     parser.add_argument("--graphs", type=int, default=20, help="for each kind of rows")
     parser.add_argument("--wide", action="store_true", help="add 1,000 series of 250 rows, once for each field")
     args, rng = parser.parse_args(arguments), np.random.default_rng(0)
     clean, clean_matrix = partial(clean_quietly, model=args.model), partial(clean_matrix_quietly, model=args.model)
-    tables, results = [complete_table(path) for path in args.files], {}
-    for n, t in [(60, 50), (30, 250)]:
-        results[f"Real, {n} x {t}"] = [resampled(rng, clean, table, n, t) for table in tables * args.draws]
+    results = {}
     for name, setting in SIMULATED.items():
         results[name] = [simulated(rng, clean, clean_matrix, field, *setting) for field in FIELDS * args.draws]
     results["Wide"] = [simulated(rng, clean, None, field, "student", 1000, 250, "rows") for field in FIELDS * args.wide]

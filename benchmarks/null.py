@@ -144,7 +144,7 @@ def measure(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("--tables", type=int, default=40, help="of each kind, for each option")
+    parser.add_argument("--tables", type=int, default=30, help="of each kind, for each option")
     parser.add_argument("--shape", type=int, nargs=2, default=(N_SAMPLES, N_FEATURES), metavar=("ROWS", "SERIES"))
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--options", nargs="+", choices=OPTIONS, default=list(OPTIONS))

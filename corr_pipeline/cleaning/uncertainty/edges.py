@@ -8,7 +8,7 @@ surer pairs (Storey 2003). Those probabilities rest on simulated tables, so the 
 
 - The network reads a rough test. Where the pair's own is clearly weaker, the odds change by their likelihood ratio.
 - False links that slip into a list have p values of about a quarter, which gives a second estimate of their share.
-- The correction bounds the q value on both sides, the more tightly the wider the table and the more gaps it has.
+- The correction bounds the q value on both sides, loosely on a plain table and tightly on a wide or odd one.
 """
 
 import math
@@ -106,9 +106,21 @@ def _learnt(doubt: Array, p_values: Array, corrected: Array, sample: Sample) -> 
     surest = np.argsort(doubt, kind="stable")
     n_false = np.maximum(doubt[surest].cumsum(), p_values[surest].cumsum() / _FALSE_P)
     q_values = _ranked(doubt, n_false / np.arange(1, len(doubt) + 1))
-    in_gaps = 1 - sample.filling.shared if sample.filling else 0  # the network reads filled cells too
-    strictness = min(sample.n_features / _STRICT_FROM + in_gaps, 1)
-    return q_values.clip(corrected * strictness, corrected * _ENOUGH)
+    return q_values.clip(corrected * _strictness(sample), corrected * _ENOUGH)
+
+
+def _strictness(sample: Sample) -> float:
+    """Return the least share of a corrected q value that the network may leave.
+
+    It has seen no wide table, it reads filled cells as if they were observed, and one wild row sways its features.
+    """
+    strictness = sample.n_features / _STRICT_FROM
+    if sample.filling is not None:
+        strictness += 1 - sample.filling.shared
+    if sample.observations is not None:
+        sizes = np.einsum("ij,ij->i", sample.observations, sample.observations)
+        strictness += float(sizes.max() / sizes.sum()) ** 2
+    return min(strictness, 1)
 
 
 def _caveats(estimation: Estimation, candidates: _Candidates, is_listed: np.ndarray, fdr: float) -> list[str]:
