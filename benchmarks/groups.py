@@ -1,12 +1,14 @@
-"""Compare ``clean_groups`` with its peers on real sets of groups, or time it, and print Markdown tables.
+"""Compare ``clean_groups`` with its peers on real sets of groups, count its false findings, or time it.
 
     python benchmarks/groups.py --rows FILE... --series FILE...
+    python benchmarks/groups.py --null 40
     python benchmarks/groups.py --speed 25 100
 
 Each file has a column "group". Each estimate sees up to 75 rows of a group, and is scored on that group's other rows.
 """
 
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,6 +19,7 @@ from scoring import geometric_mean, parser_for, print_table
 from sklearn.covariance import ledoit_wolf
 
 from corr_pipeline.api import clean_quietly
+from corr_pipeline.errors import DataWarning
 from corr_pipeline.estimators.weights import Weights
 from corr_pipeline.groups import clean_groups_quietly
 from corr_pipeline.groups.tangent import from_tangent, mean_whitening, to_tangent
@@ -24,6 +27,7 @@ from corr_pipeline.losses import gaussian_loss
 from corr_pipeline.rescaling import unit_diagonal
 
 N_GROUPS, N_SAMPLES, SIZES = 12, 75, (30, 60)
+TAILS = {"Student's t, 5 degrees of freedom": 5, "Student's t, 3 degrees of freedom": 3}
 REFERENCE = "Linear, to the pool"
 Shrinker = Callable[[np.ndarray], list[np.ndarray]]  # from rows to an estimate for each strength of shrinkage
 
@@ -110,6 +114,31 @@ def accuracy(files: dict[Path, bool], rng: np.random.Generator, weights: Weights
     )
 
 
+def null_cohort(kind: str, rng: np.random.Generator) -> np.ndarray:
+    """Return four groups of 100 rows and 15 uncorrelated series."""
+    tables = rng.standard_normal((4, 100, 15))
+    if kind == "One wild row":
+        tables[0, 5] *= rng.choice([5, 10, 30, 1000])
+    elif kind in TAILS:
+        tables /= np.sqrt(rng.chisquare(TAILS[kind], (4, 100, 1)))
+    return tables
+
+
+def false_findings(n_cohorts: int, rng: np.random.Generator, weights: Weights | None) -> None:
+    cells = {}
+    for kind in ("Gaussian", *TAILS, "One wild row"):
+        counts: dict[str, int] = defaultdict(int)
+        for _ in range(n_cohorts):
+            groups = clean_groups_quietly(null_cohort(kind, rng), model=weights)
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                counts["Direct links"] += not groups.common.edges().empty
+                counts["Marginal links"] += not groups.common.edges(partial=False).empty
+                counts["One group against one"] += not groups.compare(0, 1).empty
+                counts["Two against two"] += not groups.compare([0, 1], [2, 3]).empty
+        cells[kind] = {name: str(count) for name, count in counts.items()}
+    print_table(f"Simulated cohorts, of {n_cohorts}, with a false finding at a rate of 5%.", "Rows", cells)
+
+
 def speed(counts: list[int], rng: np.random.Generator, weights: Weights | None) -> None:
     loadings, cells = rng.normal(0, 0.4, (8, 200)), {}
     clean_groups_quietly(rng.standard_normal((2, 30, 20)), model=weights)  # loads the weights and the libraries
@@ -133,12 +162,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--rows", nargs="+", type=Path, default=[], help="Parquet files of independent rows")
     parser.add_argument("--series", nargs="+", type=Path, default=[], help="Parquet files of time series")
+    parser.add_argument("--null", type=int, metavar="COHORTS", help="count false findings in so many cohorts")
     parser.add_argument("--speed", nargs="+", type=int, metavar="SUBJECTS", help="time cohorts of these sizes")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args(arguments)
     rng = np.random.default_rng(args.seed)
     if files := dict.fromkeys(args.rows, False) | dict.fromkeys(args.series, True):
         accuracy(files, rng, args.model)
+    if args.null:
+        false_findings(args.null, rng, args.model)
     if args.speed:
         speed(args.speed, rng, args.model)
 

@@ -133,11 +133,8 @@ def _clean(parser: ArgumentParser) -> None:
     add("--n-factors K", "how many (default: those that stand clear of the noise)", type=int)
     add("--rotation", "varimax keeps the factors uncorrelated (default: none)", choices=("varimax", "promax"))
 
-    add = _adder(
-        parser.add_argument_group(
-            "studies", "NAMES are columns of FILE, or of each group's file, with commas between them."
-        )
-    )
+    about = "NAMES are columns of FILE, or of each group's file, with commas between them."
+    add = _adder(parser.add_argument_group("studies", about))
     names = {"action": "extend", "type": lambda text: text.split(","), "default": []}
     add("--confounds NAMES", "numbers or words to regress out, or a file of numbers", **names)
     add("--categories NAMES", "further confounds, whose numbers stand for categories", **names)
