@@ -70,7 +70,10 @@ def _differences(
     def terms(group: Group) -> Array:
         return np.array([layout.placed(group, each) for each in (1.0, group.correlation, group.variance)])
 
-    totals = sum(terms(group) for key, group in groups.items() if key not in odd)
+    totals = np.zeros((3, len(layout), len(layout)))
+    for key, group in groups.items():
+        if key not in odd:
+            totals += terms(group)
     differences = {}
     for key, group in groups.items():
         own = terms(group)

@@ -13,7 +13,7 @@ _BYTES_PER_ENTRY = 32  # of a group's matrix: the sample, its variance, its rows
 
 
 def _width(table: Any) -> int:
-    shape = getattr(table, "shape", ())
+    shape: tuple[int, ...] = getattr(table, "shape", ())
     return shape[1] if len(shape) == 2 else 0
 
 
