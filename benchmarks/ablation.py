@@ -15,8 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from real_tables import split
-from scoring import complete_table, geometric_mean, parser_for, print_table
+from scoring import complete_table, geometric_mean, parser_for, print_table, split
 from sklearn.covariance import ledoit_wolf
 from tqdm import tqdm
 

@@ -146,7 +146,8 @@ def test_the_evidence_opens_from_its_asset_and_fits_a_phone(page, servers):
     follow(page, metadata(page, servers, "evidence_report", "mlflow_run"))
     page.get_by_role("cell", name="Graphical lasso").first.wait_for()
     page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(next(servers.home.glob("data/evidence/*/evidence.html")).as_uri())
+    page.goto("about:blank")
+    page.set_content(next(servers.home.glob("data/evidence/*/evidence.html")).read_text())
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
