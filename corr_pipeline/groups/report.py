@@ -10,6 +10,7 @@ from corr_pipeline.reports.advice import Wording, sort_notes, without_folders
 from corr_pipeline.reports.canvas import SMALL_TEXT, colour, drawn_names, panel, png
 from corr_pipeline.reports.changes import method_name
 from corr_pipeline.reports.cleaning_figures import colour_limit, heat_map, heat_map_order
+from corr_pipeline.reports.outliers import SetAside, section
 from corr_pipeline.reports.page import Cell, Grid, render
 from corr_pipeline.reports.series import cleaned_block, series_names
 
@@ -43,6 +44,7 @@ def groups_page(groups: CleanedGroups, source: str, *, wording: Wording = str) -
         shares=summary["prior_share"],
         sorted_notes=sort_notes(groups.notes, wording),
         table=_table(summary),
+        outliers=_outliers(groups.outliers),
         order=order,
         panels=panels,
         wording=wording,
@@ -57,6 +59,15 @@ def _table(summary: pd.DataFrame) -> Grid:
         far = Cell(distance, "unlike the others", "worse") if group["odd"] else Cell(distance)
         rows.append((str(key), [*counts, Cell(f"{group['prior_share']:.0%}"), far]))
     return Grid(["Group", *_COUNTS.values(), "Share from the others", "Distance"], rows)
+
+
+def _outliers(outliers: pd.DataFrame) -> SetAside | None:
+    """Describe them as the page of one table does, with each one's group in front."""
+    if (found := section(outliers)) is None:
+        return None
+    listing = zip(outliers["group"], found.table.rows, strict=False)  # a long list is cut short
+    rows = [(str(key), [Cell(row, mark="name"), *cells]) for key, (row, cells) in listing]
+    return found._replace(table=Grid(["Group", "Row", "Series", "Value", "Expected"], rows))
 
 
 @png
