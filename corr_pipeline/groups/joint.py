@@ -12,7 +12,7 @@ from corr_pipeline.groups.cohort import Cohort
 from corr_pipeline.groups.inputs import group_inputs
 from corr_pipeline.groups.result import CleanedGroups
 from corr_pipeline.groups.steps import finish_groups, note_for_groups, observe_groups
-from corr_pipeline.phrases import listed
+from corr_pipeline.phrases import counted, listed
 
 _UNEQUAL = 1.2  # the longest group over the shortest, from which on their shrinkage differs enough to mislead a test
 
@@ -82,6 +82,8 @@ def clean_groups_quietly(
     common = cohort.common()
     _note_distances(cohort, notes)
     _note_lengths(cohort, notes)
+    if options.get("robust"):
+        _note_outliers(results, notes)
     notes.add(*common.notes)
     note_for_groups({key: cautions(result.notes) for key, result in results.items()}, notes)
     return CleanedGroups(results, cohort, Cleaned(common), tuple(notes.lines), observed.dropped)
@@ -97,6 +99,12 @@ def _note_distances(cohort: Cohort, notes: Notes) -> None:
             "part in the common matrix or in the others' priors.",
             "Check for artefacts, or for series in another order.",
         )
+
+
+def _note_outliers(results: dict[Hashable, Cleaned], notes: Notes) -> None:
+    if counts := {key: count for key, result in results.items() if (count := len(result.outliers))}:
+        total = counted(sum(counts.values()), "outlier")
+        notes.add(f"Set aside {total} in {counted(len(counts), 'group')}: {listed(counts)}. `outliers` lists them.")
 
 
 def _note_lengths(cohort: Cohort, notes: Notes) -> None:

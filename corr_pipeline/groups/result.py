@@ -140,8 +140,8 @@ class CleanedGroups(Mapping[Any, Cleaned]):
 
     def _keys(self, given: Keys) -> list[Hashable]:
         is_one = isinstance(given, str) or (isinstance(given, tuple) and given in self)
-        several = given if isinstance(given, Iterable) and not is_one else [given]
-        keys: list[Hashable] = list(dict.fromkeys(several))
+        several: Iterable[Hashable] = given if isinstance(given, Iterable) and not is_one else [given]
+        keys = list(dict.fromkeys(several))
         if not keys:
             raise CorrPipelineError("Each set needs at least one group.")
         if all(map(_is_boolean, keys)) and not any(map(_is_boolean, self)):

@@ -14,7 +14,7 @@ def test_the_common_matrix_counts_heavy_tailed_rows_as_fewer():
         tables = rng.standard_normal((3, 80, 10)) / np.sqrt(rng.chisquare(4, (3, 80, 1)))
         low, high = clean_groups_quietly(tables, method="linear").common.interval(0.9, each=True)
         covered.append(((low < 0) & (high > 0))[np.triu_indices(10, 1)])
-    assert 0.85 < np.mean(covered) < 0.98  # it is about 0.7 if they count as Gaussian
+    assert 0.85 < np.mean(covered) < 0.98
 
 
 @pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")

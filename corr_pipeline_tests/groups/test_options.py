@@ -95,4 +95,5 @@ def test_robust_keeps_bad_values_out_of_the_pools_and_lists_them():
     robust = clean_groups_quietly(tables, robust=True)
     assert error(robust.common, np.mean(truths, axis=0)) < error(plain.common, np.mean(truths, axis=0))
     assert ["b", 5] in robust.outliers[["group", "row"]].to_numpy().tolist()
+    assert "Set aside" in str(robust.notes) and "Set aside" not in str(plain.notes)
     assert list(plain.outliers) == ["group", "row", "series", "value", "expected"] and plain.outliers.empty
