@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -140,7 +140,7 @@ class CleanedGroups(Mapping[Any, Cleaned]):
 
     def _keys(self, given: Keys) -> list[Hashable]:
         is_one = isinstance(given, str) or (isinstance(given, tuple) and given in self)
-        several: Iterable[Hashable] = given if isinstance(given, Iterable) and not is_one else [given]
+        several = given if isinstance(given, Iterable) and not is_one else [cast("Hashable", given)]
         keys = list(dict.fromkeys(several))
         if not keys:
             raise CorrPipelineError("Each set needs at least one group.")
