@@ -31,7 +31,7 @@ def objection(prior: Prior, estimate: Array, seen: Array, n_samples: float, step
     def square(matrix: Array) -> float:
         return float(np.sum((whitening @ matrix[some] @ whitening.T) ** 2))
 
-    trace = np.sum(whitening @ seen[some] * whitening)
+    trace = float(np.sum(whitening @ seen[some] * whitening))
     size = square(seen)
     of_one_row = max(trace**2 - size, 1e-300)
     n_directions = trace**2 / size

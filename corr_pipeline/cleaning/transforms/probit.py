@@ -61,7 +61,7 @@ def _fit(answers: np.ndarray, start: Array, basis: Basis) -> Probits:
     weights = basis.root**2 * (answers >= 0)
     places = (np.maximum(answers, 0) + np.arange(n_items) * (n_thresholds + 2)).ravel()
 
-    def by_bound(values: Array, offset: int) -> Array:
+    def by_bound(values: Array, offset: int) -> np.ndarray:
         return np.bincount(places + offset, values.ravel(), n_items * (n_thresholds + 2)).reshape(n_items, -1)
 
     unit = (by_bound(weights, 0)[:, 1:-2] + 1) ** -0.5

@@ -40,7 +40,7 @@ def observed_cells(view: View) -> Cells:
         return Cells(view.columns * view.length)
     observed = (~filling.missing).astype(float)
     is_exact = filling.lacking.ndim == 2  # or else the table is too large to fill its gaps from a whole matrix
-    series = root(view.sample) / np.sqrt(1 + (filling.lacking.diagonal() if is_exact else filling.lacking))
+    series: Array = root(view.sample) / np.sqrt(1 + (filling.lacking.diagonal() if is_exact else filling.lacking))
     if not view.partial:
         return Cells(series * observed, observed)
     if not is_exact:

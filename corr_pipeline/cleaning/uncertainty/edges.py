@@ -81,7 +81,7 @@ def _judged(uncertainty: Uncertainty, first: np.ndarray, second: np.ndarray) -> 
 
 def _candidates(uncertainty: Uncertainty, n_features: int, n_pairs: int) -> _Candidates:
     least = -scipy.special.ndtri(min(_CHANCE_CANDIDATES / max(n_pairs, 1), 1) / 2)
-    found = [np.empty((len(_Candidates._fields), 0))]
+    found: list[Array] = [np.empty((len(_Candidates._fields), 0))]
     for first, second in all_pairs(n_features):
         chosen = np.flatnonzero(uncertainty.tester.of(first, second).bound >= least)
         if chosen.size and least:
