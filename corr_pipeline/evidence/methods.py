@@ -54,7 +54,7 @@ def _qis(rows: Array) -> Array:
 
 # The peers get standardised series. On mixed units, shrinkage towards one common variance would be far worse.
 PEER_MATRICES: dict[str, Callable[[Array], Array]] = {
-    "sample": lambda rows: np.corrcoef(rows, rowvar=False),
+    "sample": lambda rows: np.asarray(np.corrcoef(rows, rowvar=False)),
     "linear": lambda rows: unit_diagonal(ledoit_wolf(standardised(rows))[0]),
     "oas": lambda rows: unit_diagonal(oas(standardised(rows))[0]),
     "qis": _qis,

@@ -68,7 +68,7 @@ class File:
             cleaned = self._clean_matrix(weights, notes)
             held_out: HeldOut | str = "A matrix has no rows to hold out."
         else:
-            options = {"method": "dae", "model": weights} | _for_clean(self.item.options, loaded)
+            options: dict[str, Any] = {"method": "dae", "model": weights} | _for_clean(self.item.options, loaded)
             cleaned = clean_quietly(loaded.table, **options)
             held_out = held_out_evidence(loaded.table, **options)
         cleaned = with_notes(cleaned, [*notes, *cleaned.notes])

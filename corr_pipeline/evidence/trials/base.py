@@ -44,7 +44,7 @@ class Draw:
     @cached_property
     def truth(self) -> Array:
         """The correlation matrix of the unseen rows."""
-        return np.corrcoef(self.unseen, rowvar=False)
+        return np.asarray(np.corrcoef(self.unseen, rowvar=False))
 
     def squared_error(self, matrix: Array) -> float:
         """Return the mean over the pairs of a correlation matrix's squared error."""
@@ -78,6 +78,6 @@ def draws(rng: Generator, table: Table, n_rows: int, most_series: int, count: in
             yield Draw(table, number, seen[:, series], unseen[:, series])
 
 
-def pairs(matrix: Array) -> Array:
+def pairs(matrix: np.ndarray) -> np.ndarray:
     """Return the entries above the diagonal."""
     return matrix[np.triu_indices(len(matrix), 1)]
