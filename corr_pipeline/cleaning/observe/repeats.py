@@ -57,13 +57,13 @@ class _Copies(NamedTuple):
     def exact(self) -> "_Copies":
         """Return the pairs that agree in all series, but for one that may number the rows."""
         is_shared = self.agreement.any(axis=0)
-        return self.where(self.agreement[:, is_shared].all(axis=1) & (np.count_nonzero(~is_shared) <= 1))
+        return self.where(np.asarray(self.agreement[:, is_shared].all(axis=1) & (np.count_nonzero(~is_shared) <= 1)))
 
 
 def _may_repeat(values: Array) -> bool:
     """Tell at a glance whether values tie at all, which spares measurements the search."""
     ordered = np.sort(values[:, :: -(-values.shape[1] // _GLANCED_SERIES)], axis=0)
-    return np.count_nonzero(ordered[1:] == ordered[:-1]) > 0.02 * ordered.size
+    return bool(np.count_nonzero(ordered[1:] == ordered[:-1]) > 0.02 * ordered.size)
 
 
 def _copies_of_few(values: Array, probes: np.ndarray) -> _Copies:

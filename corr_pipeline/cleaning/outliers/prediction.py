@@ -31,7 +31,7 @@ class Predictor:
         else:
             self._inverse = self._ridge_inverse(centred)
             pulls = self._inverse @ centred
-            diagonal = (1 - np.vecdot(pulls, centred, axis=0)) / self._ridge
+            diagonal = (1 - np.vecdot(pulls.T, centred.T)) / self._ridge
         leverage = np.minimum(np.vecdot(pulls, centred), 1 - 1e-4)
         self._left_out = np.zeros_like(rows)
         self._left_out[core] = pulls / np.sqrt(1 - leverage)[:, None]
