@@ -32,9 +32,11 @@ def marginal_terms(deviations: Array, precision: Array) -> tuple[Array, Array]:
     gaps = np.isnan(deviations)
     centred = np.where(gaps, 0.0, deviations)
     pulled = centred @ precision
-    distances, corrections = np.einsum("ij,ij->i", centred, pulled), np.zeros(len(gaps))
+    distances = np.einsum("ij,ij->i", centred, pulled)
+    corrections = np.zeros(len(gaps))
     for row in np.flatnonzero(gaps.any(axis=1) & precision.any()):
-        block, part = precision[np.ix_(gaps[row], gaps[row])], pulled[row, gaps[row]]
+        block = precision[np.ix_(gaps[row], gaps[row])]
+        part = pulled[row, gaps[row]]
         distances[row] -= part @ np.linalg.solve(block, part)
         corrections[row] = np.linalg.slogdet(block)[1]
     return np.maximum(distances, 0.0), corrections

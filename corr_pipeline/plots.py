@@ -20,7 +20,8 @@ def plot_spectrum(cleaned: Any, ax: Axes | None = None) -> Axes:
         from matplotlib import pyplot  # only a pyplot figure shows in a notebook or a window
 
         _, ax = pyplot.subplots(layout="constrained")
-    sample, spectrum = np.sort(cleaned.sample_eigenvalues)[::-1], cleaned.spectrum[::-1]
+    sample = np.sort(cleaned.sample_eigenvalues)[::-1]
+    spectrum = cleaned.spectrum[::-1]
     rank = np.arange(1, len(sample) + 1)
     marker = "o" if len(sample) <= 30 else None
     n_nulls = int((sample < _NULL).sum())
@@ -28,7 +29,8 @@ def plot_spectrum(cleaned: Any, ax: Axes | None = None) -> Axes:
     ax.plot(rank, _positive(sample), color="#9a9a9a", marker=marker, markersize=4, label=label)
     ax.plot(rank, _positive(spectrum), color="#0060b0", marker=marker, markersize=4, label="Cleaned spectrum")
     if cleaned.spectrum_low is not None:
-        low, high = cleaned.spectrum_low[::-1], cleaned.spectrum_high[::-1]
+        low = cleaned.spectrum_low[::-1]
+        high = cleaned.spectrum_high[::-1]
         ax.fill_between(rank, low, high, color="#0060b0", alpha=0.2, linewidth=0, label="90% band")
     if not np.allclose(np.sort(cleaned.eigenvalues), cleaned.spectrum):
         values = cleaned.eigenvalues[::-1]
@@ -42,7 +44,8 @@ def plot_spectrum(cleaned: Any, ax: Axes | None = None) -> Axes:
 
 def log_y(ax: Axes, floor: float = 0.0) -> None:
     """A logarithmic axis in plain numbers, no lower than ``floor``; a linear one if the data spans too little."""
-    least, most = max(ax.dataLim.minposy, floor), ax.dataLim.ymax
+    least = max(ax.dataLim.minposy, floor)
+    most = ax.dataLim.ymax
     if not most > 5 * least:
         return
     ax.set(yscale="log", ylim=(least / 1.3, most * 1.3))

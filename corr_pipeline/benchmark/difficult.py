@@ -14,7 +14,9 @@ from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
 _FILTERS = {"filtered": 6, "persistent": 2, "interpolated": 1, "overlapping": 1}
 _PLAIN = {"gaussian": 3, "student": 1}
-_LEAST_SERIES, _MOST_SERIES = 12, 48  # the faults show at any size, and small matrices are quick
+# the faults show at any size, and small matrices are quick
+_LEAST_SERIES = 12
+_MOST_SERIES = 48
 
 Setting = tuple[str, Array, str, float]  # a family, its N x N population, a process, and T
 

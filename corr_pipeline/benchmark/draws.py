@@ -47,9 +47,11 @@ class Draw:
 
 def draw_observations(experiment: Experiment, population: Row, n_samples: int | None = None) -> Draw:
     """Draw a process and its rows for a population row, and T as well if it is not given, with the training's odds."""
-    identifier, n_features = population["population_id"], population["n_features"]
+    identifier = population["population_id"]
+    n_features = population["n_features"]
     rng = stream(experiment, "case", identifier, n_features, n_samples or 0)
-    process, matrix = pick(rng, PROCESS_ODDS), unpack_matrix(population["matrix"], n_features)
+    process = pick(rng, PROCESS_ODDS)
+    matrix = unpack_matrix(population["matrix"], n_features)
     observations, truth = draw_rows(rng, process, matrix, n_samples or draw_n_samples(rng, n_features))
     return Draw(identifier, population["family"], process, observations, truth)
 
@@ -80,9 +82,11 @@ def matrix_losses(estimate: Array, truth: Array, n_samples: int) -> dict[str, fl
     """
     if not np.isfinite(estimate).all():
         return dict.fromkeys(MATRIX_LOSSES, np.nan)
-    n, pairs = len(truth), above_diagonal(len(truth))
+    n = len(truth)
+    pairs = above_diagonal(len(truth))
     ridge = FLOOR * np.eye(n)  # keeps the divergence of a singular matrix finite, though huge
-    squared_error, least = np.mean((estimate - truth)[pairs] ** 2), _NEGLIGIBLE / n_samples
+    squared_error = np.mean((estimate - truth)[pairs] ** 2)
+    least = _NEGLIGIBLE / n_samples
     return {
         "divergence": float(max(divergence(estimate + ridge, truth + ridge), least * (n - 1) / 4)),
         "squared_error": float(max(squared_error, least * np.mean((1 - truth[pairs] ** 2) ** 2), FLOOR**2)),

@@ -127,7 +127,9 @@ def draw_by_n_samples(ax: Axes, benchmark: Benchmark, measure: str, methods: Col
     """A loss against T, shaded one standard error each way."""
     for method, rows in benchmark.select("paper", "n_samples", measure).groupby("method", sort=False):
         if method in methods:
-            n_samples, mean, shade = rows.group.astype(int), rows["mean"], colour(method)
+            n_samples = rows.group.astype(int)
+            mean = rows["mean"]
+            shade = colour(method)
             (line,) = ax.plot(n_samples, mean, ".-", markersize=4, color=shade, label=LABELS[method])
             ax.fill_between(n_samples, mean - rows.se, mean + rows.se, color=line.get_color(), alpha=0.15, linewidth=0)
     ax.set(xlabel="Observations, T", ylabel=LOSSES[measure])

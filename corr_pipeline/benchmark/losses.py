@@ -17,8 +17,11 @@ LOSSES = {"spectrum_mse": "Spectrum MSE", "oracle_mse": "Oracle MSE", "oracle_lo
 
 def losses(estimate: Estimate, row: Row) -> dict[str, float]:
     """Return each of ``LOSSES`` on one sample row. A method with a band also gets the share of the spectrum in it."""
-    spectrum, oracle = row["spectrum"], row["oracle"]
-    miss, oracle_miss, n = estimate.spectrum - spectrum, estimate.eigenvalues - oracle, len(spectrum)
+    spectrum = row["spectrum"]
+    oracle = row["oracle"]
+    miss = estimate.spectrum - spectrum
+    oracle_miss = estimate.eigenvalues - oracle
+    n = len(spectrum)
     result = {
         "spectrum_mse": float(miss @ miss) / n,
         "oracle_mse": float(oracle_miss @ oracle_miss) / n,

@@ -34,7 +34,8 @@ def _on_matrices(benchmark: Benchmark) -> list[str]:
 
 def benchmark_page(benchmark: Benchmark) -> str:
     """Return one self-contained HTML page, which opens with the findings and folds the rest."""
-    table, examples = benchmark.table, benchmark.examples
+    table = benchmark.table
+    examples = benchmark.examples
     totals = table[table.by == "all"].groupby(["cohort", "subset"])[["n_rows", "n_populations"]].first()
     return render(
         "benchmark/page.html",

@@ -20,14 +20,17 @@ from corr_pipeline.rescaling import unit_diagonal
 _FOLDS = 5
 # The inner solver's default tolerance is too loose for strong correlations, and makes the outer one fail.
 _LASSO = {"tol": 1e-2, "enet_tol": 1e-6, "max_iter": 100}
-_PENALTY_STEP, _N_PENALTIES = 0.6, 18
+_PENALTY_STEP = 0.6
+_N_PENALTIES = 18
 _GRID_SIZE = 4  # penalties that ``GraphicalLassoCV`` chooses from
 _MOST_FAILURES = 3  # in a row: the solver may fail at one penalty, and work again at a lower one
 _FACTOR_COUNTS = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64)
 _LEAST_OWN_VARIANCES = (1e-5, 0.005, 0.05, 0.2)  # maximum likelihood often leaves a series none at all
 _PATIENCE = 2  # larger factor counts to try after the best so far
-_LOW_ORDERS, _HIGH_ORDERS = [1, 2, 3, 5, 8], [12, 18, 30]
-_TUNING_BOOTSTRAPS, _FINAL_BOOTSTRAPS = 8, 50
+_LOW_ORDERS = [1, 2, 3, 5, 8]
+_HIGH_ORDERS = [12, 18, 30]
+_TUNING_BOOTSTRAPS = 8
+_FINAL_BOOTSTRAPS = 50
 
 
 def _unit_variance(observations: Array) -> Array:
@@ -116,7 +119,9 @@ def factor_model(observations: Array) -> Array:
     """Fit scikit-learn's ``FactorAnalysis``, with the number of factors, which may be none, chosen by validation."""
     rows = _unit_variance(observations)
     identity = np.eye(rows.shape[1])
-    least, choice, misses = held_out_loss(identity, rows), None, 0
+    least = held_out_loss(identity, rows)
+    choice = None
+    misses = 0
     with warnings.catch_warnings(action="ignore"):  # about fits that reach the limit on iterations
         for n_factors in _FACTOR_COUNTS:
             if misses == _PATIENCE or n_factors >= min(rows.shape[1], 0.8 * len(rows) - 1):
@@ -124,7 +129,9 @@ def factor_model(observations: Array) -> Array:
             losses = _validate(rows, partial(_factor_fits, n_factors=n_factors))
             misses += 1
             if losses.min() < least:
-                least, choice, misses = losses.min(), (n_factors, int(losses.argmin())), 0
+                least = losses.min()
+                choice = (n_factors, int(losses.argmin()))
+                misses = 0
         return identity if choice is None else _factor_fits(rows, choice[0])[choice[1]]
 
 

@@ -40,9 +40,12 @@ GROUPINGS = {
     "wide": ("family", "q", "n_features", "noise"),
 }
 DIFFICULT_RIVALS = ("linear", "qis")
-LARGEST, LARGEST_FOR_PEERS = 400, 50  # series
+# series
+LARGEST = 400
+LARGEST_FOR_PEERS = 50
 # About one in this many of the experiment's test populations is sampled. Tuning the peers takes a second a sample.
-_ONE_IN, _ONE_IN_FOR_PEERS = 3, 12
+_ONE_IN = 3
+_ONE_IN_FOR_PEERS = 12
 _ONE_IN_FOR_EACH_KIND = 12
 _KEY_COLUMNS = ("population_id", "n_samples", "n_features", "family", "noise")
 # Cross-validation costs ten decompositions a row. This much work a cohort is about 50 rows at N = 180.
@@ -69,7 +72,9 @@ class Benchmark:
     def means(self, cohort: str, by: str, measure: str, *, subset: bool = False) -> pd.DataFrame:
         """Return a row for each group and a column for each method, both in the table's order."""
         rows = self.select(cohort, by, measure, subset=subset)
-        groups, methods = rows.group.unique(), rows.method.unique()  # every group lists the same methods in one order
+        # every group lists the same methods in one order
+        groups = rows.group.unique()
+        methods = rows.method.unique()
         return pd.DataFrame(rows["mean"].to_numpy().reshape(len(groups), len(methods)), groups, methods)
 
 
@@ -109,7 +114,8 @@ def _score_eigenvalues(
     whole = as_cleaned(experiment, rows(cohort, "test"), populations(cohort, "test"))
     shown = progress_bar(f"benchmark {cohort}", total, "sample", whole)
     for subset, samples in ((False, shown), (True, redrawn(experiment, few, populations(cohort, "test")))):
-        methods, scored = networks | _baselines(subset), {}
+        methods = networks | _baselines(subset)
+        scored = {}
         for row, sample in samples:
             found = {method: losses(estimate(sample), row) for method, estimate in methods.items()}
             measures = {(method, loss): value for method in found for loss, value in found[method].items()}
@@ -128,7 +134,8 @@ def _choose_subset(populations: Tables) -> set[tuple[int, int]]:
     work = 0
     # Neighbouring ids share a batch, and with it a family. Taking every twelfth first spreads the subset over them.
     for turn, row in enumerate(sorted(found, key=lambda row: (row["population_id"] % 12, row["population_id"]))):
-        n, t = row["n_features"], int(row["sampled_at"][turn % len(row["sampled_at"])])
+        n = row["n_features"]
+        t = int(row["sampled_at"][turn % len(row["sampled_at"])])
         cost = n * min(n, t) ** 2 + n * n * t // 10 + 60**3
         if len(chosen) >= _SUBSET_LEAST and work + cost > _SUBSET_WORK:
             break
@@ -160,7 +167,8 @@ def score_against_truth(experiment: Experiment, populations: Rows, weights: Weig
 
 def _score_difficult(experiment: Experiment, weights: Weights) -> pd.DataFrame:
     """Return the table's rows for the difficult kinds of data, by kind and for every single sample."""
-    kinds, count = list(difficult.KINDS), max(experiment.test_populations // _ONE_IN_FOR_EACH_KIND, 2)
+    kinds = list(difficult.KINDS)
+    count = max(experiment.test_populations // _ONE_IN_FOR_EACH_KIND, 2)
     by_kind = (difficult.difficult_draws(kind, experiment.seed, experiment.n_features, count) for kind in kinds)
     shown = progress_bar("benchmark worst", count * len(kinds), "sample", chain.from_iterable(by_kind))
     keys, scores = _score_matrices(shown, ["matrix"], DIFFICULT_RIVALS, weights)
@@ -187,7 +195,8 @@ def _score_matrices(
     samples: Iterable[Draw], ours: Collection[str], rivals: Collection[str], weights: Weights
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each draw's keys, and its scores: the log of each loss, and whether each rival beat the pair network."""
-    keys, scores = [], []
+    keys = []
+    scores = []
     for draw in samples:
         estimates = {method: _estimate(method, draw, weights) for method in (*ours, *rivals)}
         found = {method: draws.matrix_losses(e, draw.truth, len(draw.observations)) for method, e in estimates.items()}

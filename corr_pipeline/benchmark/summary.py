@@ -32,10 +32,13 @@ def summarise(keys: pd.DataFrame, scores: pd.DataFrame, by: Collection[str], riv
     A network's losses are also set against the best of the ``rivals`` in the group: ``excess`` is the mean of their
     difference row by row, so that ``excess_se`` is free of how hard each population is.
     """
-    columns, values, clusters = list(scores.columns), scores.to_numpy(), keys.population_id.to_numpy()
+    columns = list(scores.columns)
+    values = scores.to_numpy()
+    clusters = keys.population_id.to_numpy()
     rows = []
     for grouping, group, members in _groups(keys, by):
-        part, ids = values[members], clusters[members]
+        part = values[members]
+        ids = clusters[members]
         means, errors = clustered_mean(part, ids)
         shared = {"by": grouping, "group": group, "n_rows": len(part), "n_populations": len(set(ids))}
         for column, (method, measure) in enumerate(columns):

@@ -74,7 +74,8 @@ def where_it_loses(benchmark: Benchmark, kind: str) -> list[str]:
     rows = rows.assign(lost=rows.excess > 0, clear=rows.excess > critical * rows.excess_se)
     findings = []
     for (cohort, measure), part in rows.groupby(["cohort", "measure"], sort=False):
-        whole, subset = part[~part.subset], part[part.subset]
+        whole = part[~part.subset]
+        subset = part[part.subset]
         verdict = f"loses {_places(whole)}." if whole.lost.any() else "loses no group of the full set."
         # The subset adds the baselines that need observations, but its small groups are often lost by chance.
         subset = subset.assign(lost=subset.clear | (subset.lost & (subset.by == "all")))

@@ -68,7 +68,8 @@ def findings(benchmark: Benchmark) -> list[str]:
     def over_qis(method: str) -> list[str]:
         return [ratio_text(ratios(benchmark, "all", loss, of=method).qis.iloc[0]) for loss in MATRIX_LOSSES]
 
-    cleaned, kept = over_qis("matrix"), over_qis("keep")
+    cleaned = over_qis("matrix")
+    kept = over_qis("keep")
     whole, subset = (_samples(benchmark, part) for part in (False, True))
     return [
         f"On {whole}, the pair network's divergence from the true matrix is {cleaned[0]} times that of "
@@ -102,7 +103,8 @@ def overall(benchmark: Benchmark) -> Grid:
     """Return a row for each other method, with the pair network's losses over its own and the samples that it wins."""
     rows = []
     for method, subset in _others(benchmark).items():
-        size, cells = _sizes(benchmark, "all", subset).iloc[0], []
+        size = _sizes(benchmark, "all", subset).iloc[0]
+        cells = []
         for loss in MATRIX_LOSSES:
             wins = round(size * benchmark.means("truth", "all", f"wins_{loss}", subset=subset)[method].iloc[0])
             ratio = ratios(benchmark, "all", loss, subset=subset)[method].iloc[0]
@@ -118,7 +120,8 @@ def grouped(benchmark: Benchmark, by: str, *, subset: bool = False) -> Grid:
     """
     methods = [method for method, on_subset in _others(benchmark, "keep").items() if on_subset == subset]
     divergence, squared = (ratios(benchmark, by, loss, subset=subset)[methods] for loss in MATRIX_LOSSES)
-    sizes, rows = _sizes(benchmark, by, subset), []
+    sizes = _sizes(benchmark, by, subset)
+    rows = []
     for group in divergence.index:
         pairs = zip(divergence.loc[group], squared.loc[group], strict=True)
         cells = [_cell(max(a, b), ratio_text(a), ratio_text(b)) for a, b in pairs]
@@ -128,7 +131,8 @@ def grouped(benchmark: Benchmark, by: str, *, subset: bool = False) -> Grid:
 
 def where_others_win(benchmark: Benchmark) -> dict[str, list[str]]:
     """Return, under each other method's name, a sentence for each loss that lists the groups where it is ahead."""
-    found, ratios_for = {}, cache(partial(ratios, benchmark))
+    found = {}
+    ratios_for = cache(partial(ratios, benchmark))
     for method, subset in _others(benchmark, "keep").items():
         sentences = []
         for loss, label in MATRIX_LOSSES.items():
@@ -164,7 +168,9 @@ def worst_kind(benchmark: Benchmark) -> list[str]:
 
 
 def by_kind(benchmark: Benchmark) -> Grid:
-    means, single, rows = _difficult_ratios(benchmark, "kind"), _difficult_ratios(benchmark, "sample"), []
+    means = _difficult_ratios(benchmark, "kind")
+    single = _difficult_ratios(benchmark, "sample")
+    rows = []
     for kind in KINDS:
         alike = single[single.index.str.startswith(kind)]
         cells = [_cell(means.loc[kind, r], detail=f"at worst {ratio_text(alike[r].max())}") for r in DIFFICULT_RIVALS]

@@ -67,6 +67,7 @@ def decompose(rows: Array) -> Decomposition:
         return decompose_tall(rows)
     values, scores = np.linalg.eigh(rows @ rows.T)
     first = max(1, int(np.searchsorted(values, rounding_level(values))))  # demeaning leaves at least one null
-    values, scores = values[first:], scores[:, first:]
+    values = values[first:]
+    scores = scores[:, first:]
     padded = np.concatenate([np.zeros(n_features - len(values)), values])
     return Decomposition(padded, rows.T @ (scores / np.sqrt(values)), scores)

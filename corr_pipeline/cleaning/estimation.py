@@ -111,7 +111,8 @@ class Estimation:
 
 def estimate(observed: Observed, series: Columns, n_samples: int, config: Config) -> Estimation:
     """Make the first estimate from T = ``n_samples`` rows, and leave the later stages until they are asked for."""
-    sample, weights = observed.sample, config.weights
+    sample = observed.sample
+    weights = config.weights
     first = first_estimate(sample, config.estimator)
     notes = Notes([*first.estimate.notes])
     if sample.n_features == 1:

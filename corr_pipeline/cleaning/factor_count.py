@@ -40,7 +40,9 @@ def count_in_spectrum(eigenvalues: Array, n_samples: float) -> Any:
 def count_factors(sample: Sample) -> int:
     """Return the number of factors in a sample with eigenvectors. Its rows, if it has them, show uneven noise."""
     assert sample.vectors is not None
-    values, vectors, rows = _descending(sample.eigenvalues), sample.vectors[:, ::-1], sample.observations
+    values = _descending(sample.eigenvalues)
+    vectors = sample.vectors[:, ::-1]
+    rows = sample.observations
     if rows is None:
         return count_in_spectrum(sample.eigenvalues, sample.n_samples_per_pair)
     serial = sample.dependence.order == "serial"
@@ -50,7 +52,8 @@ def count_factors(sample: Sample) -> int:
     if memory or sample.tail_features is not None:
         rows = _levelled(rows, centred=not memory)
         found = decompose(np.vstack([rows, np.zeros(sample.n_features)]))  # it expects the null that demeaning leaves
-        values, vectors = _descending(found.eigenvalues), found.vectors[:, ::-1]
+        values = _descending(found.eigenvalues)
+        vectors = found.vectors[:, ::-1]
     by_row = _rows(rows, values, vectors, share * sample.dof / len(rows))
     modes = vectors[:, : len(values)]
     edges = map(noise_edge, by_row, _residuals(np.einsum("ij,ij,j->i", modes, modes, values), modes.T, values))
@@ -65,7 +68,8 @@ def _transients(waves: Array) -> int:
 
     ``waves`` holds the factors' scores in the cosine basis, without its constant row.
     """
-    basis, length = np.linalg.qr(cosine_rows(np.pad(waves, [(1, 0), (0, 0)]), inverse=True))[0], len(waves) // 5
+    basis = np.linalg.qr(cosine_rows(np.pad(waves, [(1, 0), (0, 0)]), inverse=True))[0]
+    length = len(waves) // 5
     return sum(int(np.linalg.norm(end, 2) ** 2 > _AT_ONE_END) for end in (basis[:length], basis[-length:]))
 
 
@@ -78,7 +82,8 @@ def noise_edge(rows: Profile, series: Profile) -> float:
     """
     if min(rows.counts.sum(), series.counts.sum()) < 1.5:
         return np.inf
-    curves, sizes = [], []
+    curves = []
+    sizes = []
     for variances, counts in map(_binned, (rows, series)):
         shares = variances / (variances @ counts)
         terms = _GRID * (shares / shares.max())
@@ -95,7 +100,8 @@ def noise_edge(rows: Profile, series: Profile) -> float:
 def _binned(profile: Profile) -> Profile:
     """Pool the variances that are within 2% of each other, so that 50,000 series cost as little as a few hundred."""
     bins = (50 * np.log(profile.variances / profile.variances.min())).astype(int)
-    counts, sums = np.bincount(bins, profile.counts), np.bincount(bins, profile.counts * profile.variances)
+    counts = np.bincount(bins, profile.counts)
+    sums = np.bincount(bins, profile.counts * profile.variances)
     return Profile(sums[counts > 0] / counts[counts > 0], counts[counts > 0].astype(float))
 
 
@@ -144,10 +150,12 @@ def _residuals(power: Array, modes: Iterable[Array], values: Array) -> Iterator[
     """Yield what is left of the rows' or series' sums of squares, as one unit mode after another is taken out."""
     free = np.ones(len(power))  # one less the leverage
     for mode, value in zip(modes, values, strict=False):
-        counts, level = np.maximum(free, 1e-6), power.sum() / free.sum()
+        counts = np.maximum(free, 1e-6)
+        level = power.sum() / free.sum()
         # With leverage h, a variance v leaves (1 − h)² v of itself, and gains h (1 − h) of the general level.
         yield Profile(np.maximum(level + (power / counts - level) / np.maximum(counts, 0.5), 1e-6 * level), counts)
-        power, free = power - value * mode**2, free - mode**2
+        power = power - value * mode**2
+        free = free - mode**2
 
 
 def _rows(rows: Array, values: Array, vectors: Array, share: float) -> Iterator[Profile]:
@@ -157,7 +165,8 @@ def _rows(rows: Array, values: Array, vectors: Array, share: float) -> Iterator[
     residuals = _residuals(np.vecdot(rows, rows), modes, values)
     for (variances, counts), concentration in zip(residuals, concentrations, strict=False):
         excess = variances / np.average(variances, weights=counts) - 1
-        spread, chance = np.average(excess**2, weights=counts), 2 * max(concentration - 1 / counts.sum(), 0)
+        spread = np.average(excess**2, weights=counts)
+        chance = 2 * max(concentration - 1 / counts.sum(), 0)
         yield Profile(1 + excess * np.sqrt(1 - chance / spread if spread > chance else 0), share * counts)
 
 
@@ -170,7 +179,8 @@ def _edges_of_spectrum(values: Array, dof: float, n_features: int) -> Iterator[f
 
     So each is raised to the edge of noise with that spread, but no higher than that of independent series.
     """
-    sums, squares = _tail_sums(values), _tail_sums(values**2)
+    sums = _tail_sums(values)
+    squares = _tail_sums(values**2)
     independent = n_features * _even_edge(dof, n_features)
     for taken in range(min(len(values), int(dof)) - 1):
         sizes = np.array([dof, n_features]) - taken

@@ -32,7 +32,8 @@ class Factored:
 
         ``extra`` is variance of each series' own to add, as a multiple of the variance that it has.
         """
-        vectors, n_implicit = decomposition.vectors, decomposition.n_implicit
+        vectors = decomposition.vectors
+        n_implicit = decomposition.n_implicit
         null = eigenvalues[0] if n_implicit else 0.0
         values = eigenvalues[n_implicit:] - null
         diagonal = null + np.einsum("ij,ij,j->i", vectors, vectors, values)
@@ -52,7 +53,8 @@ class Factored:
 
     def variances(self) -> Array:
         """u'Mu for each of V's columns u, after the mean of that over the other directions, for a unit diagonal."""
-        (n, rank), scaled = self.vectors.shape, self.vectors * self.scale[:, None]
+        n, rank = self.vectors.shape
+        scaled = self.vectors * self.scale[:, None]
         along = self.base @ scaled**2 + self.values @ (self.vectors.T @ scaled) ** 2
         return np.concatenate([np.full(n - rank, (n - along.sum()) / max(n - rank, 1)), along])
 

@@ -65,7 +65,8 @@ def _of_low_rank(matrix: Array, rank: int) -> Decomposition | None:
         basis = np.linalg.qr(matrix @ basis)[0]
     values, rotation = np.linalg.eigh(basis.T @ matrix @ basis)
     first = max(len(values) - rank, n_zeros(values))
-    values, vectors = values[first:], basis @ rotation[:, first:]
+    values = values[first:]
+    vectors = basis @ rotation[:, first:]
     for rows in row_blocks(n_features, n_features, 1 << 22):
         if np.abs(matrix[rows] - (vectors[rows] * values) @ vectors.T).max() > ROUNDING / 2:
             return None

@@ -64,17 +64,20 @@ def _lifted(nearest: Decomposition, matrix: Array, given: Decomposition, n_sampl
     The most negative eigenvalue measures the error, up to the √(N / T) of sampling itself. It is laid on the series
     that make the matrix indefinite, and less on those with a near twin, since a correlation r errs as 1 − r² does.
     """
-    n_features, deficits = len(matrix), -given.eigenvalues[given.eigenvalues < 0]
+    n_features = len(matrix)
+    deficits = -given.eigenvalues[given.eigenvalues < 0]
     error = min(deficits[0], np.sqrt(n_features / n_samples), _LARGEST_ERROR)
     involved = given.vectors[:, : len(deficits)] ** 2 @ deficits
     involved = np.minimum(involved * involved.sum() / (involved @ involved), 1)
     closest = np.array([np.partition(row**2, -2)[-2] for row in matrix])
     errors = error * np.sqrt(involved) * np.clip(2 * (1 - closest), 0.02, 1)
-    values, vectors = nearest.eigenvalues.copy(), nearest.vectors.copy()
+    values = nearest.eigenvalues.copy()
+    vectors = nearest.vectors.copy()
     small = slice(values.searchsorted(3 * error))
     along = vectors[:, small] * errors[:, None]
     squares, rotation = np.linalg.eigh(np.diag(values[small] ** 2) + along.T @ along)
-    values[small], vectors[:, small] = np.sqrt(np.maximum(squares, 0)), vectors[:, small] @ rotation
+    values[small] = np.sqrt(np.maximum(squares, 0))
+    vectors[:, small] = vectors[:, small] @ rotation
     order = np.argsort(values, kind="stable")
     values[order[: max(n_features - n_samples + 1, 0)]] = 0  # few rows leave true zeros
     return Decomposition(values[order] / values.mean(), vectors[:, order])

@@ -229,7 +229,8 @@ def _tune(parser: ArgumentParser) -> None:
 
 def _models(parser: ArgumentParser) -> None:
     parser.description = "List every version with its size, range of T and scores on its experiment's test populations."
-    add, one_of = _adder(parser), _adder(parser.add_mutually_exclusive_group())
+    add = _adder(parser)
+    one_of = _adder(parser.add_mutually_exclusive_group())
     add("--size N", "list only the models for N series", type=int)
     one_of("--retire NAME", "leave this model without a champion; its versions stay")
     one_of("--rollback NAME", "make this model's previous champion the champion again")

@@ -144,7 +144,8 @@ def _clean(loaded: Loaded, args: Namespace, study: dict[str, Any]) -> Cleaned:
 
 def _matrix(loaded: Loaded, args: Namespace) -> tuple[pd.DataFrame, int]:
     """Return the matrix to clean and the number of observations behind it, with what the file states beside it."""
-    matrix, n_samples = loaded.table, loaded.n_samples if args.n_samples is None else args.n_samples
+    matrix = loaded.table
+    n_samples = loaded.n_samples if args.n_samples is None else args.n_samples
     if n_samples is None:
         raise CorrPipelineError("A matrix needs --n-samples T: the number of observations it was computed from.")
     if args.forecast or args.half_life is not None or args.horizon is not None:

@@ -44,7 +44,8 @@ def run(args: Namespace) -> None:
 
 def _row(version: registry.Version) -> tuple[str, ...]:
     tags = version.tags
-    least, most = tags.get("n_samples_min", "?"), tags.get("n_samples_max", "?")
+    least = tags.get("n_samples_min", "?")
+    most = tags.get("n_samples_max", "?")
     scores = (tags.get(f"test_{measure}") for measure in _SCORES)
     remarks = [tags.get("verdict", "not judged")]
     remarks += [f"tuned on the reference data {tags['reference'][:16]}"] if "reference" in tags else []

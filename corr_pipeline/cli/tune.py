@@ -13,7 +13,8 @@ from corr_pipeline.experiment.reference.tables import read_reference
 
 
 def run(args: Namespace) -> None:
-    settings, source = read_settings(), settings_file()
+    settings = read_settings()
+    source = settings_file()
     values = build(ReferenceResource, settings.reference, f"the reference section of {source}").model_dump()
     files = [str(Path(name).expanduser().absolute()) for name in args.files] or None
     values |= given(files=files, window=args.window, forecast=args.forecast, steps=args.steps)

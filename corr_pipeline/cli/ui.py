@@ -32,7 +32,9 @@ class _Server:
     """A server in a process of its own, which starts at once and writes to a log."""
 
     def __init__(self, name: str, port: int, command: list[str]) -> None:
-        self.name, self.port, self.log = name, port, dagster_home() / f"{name.lower()}-ui.log"
+        self.name = name
+        self.port = port
+        self.log = dagster_home() / f"{name.lower()}-ui.log"
         arguments = [sys.executable, "-m", *command, "--host", _HOST, "--port", str(port)]
         with self.log.open("wb") as output:
             self.process = subprocess.Popen(arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=output)

@@ -100,7 +100,9 @@ def inbox_sizes() -> set[int]:
 
     They come from the ledger. A small file that no run has seen yet is read here; all else waits for its run.
     """
-    ledger, deadline, sizes = read_ledger(), time.monotonic() + _READING_SECONDS, set()
+    ledger = read_ledger()
+    deadline = time.monotonic() + _READING_SECONDS
+    sizes = set()
     for item in items():
         if (entry := ledger.get(item.name)) and entry.fingerprint == item.fingerprint:
             sizes.add(entry.n_features)
@@ -197,7 +199,9 @@ def _pending_change() -> str | None:
     """Return a hash of the files and the champions as they are now, or None if the last cleaning still stands."""
     from corr_pipeline.tracking.resolve import champions_by_size
 
-    present, ledger, champions = items(), read_ledger(), champions_by_size()
+    present = items()
+    ledger = read_ledger()
+    champions = champions_by_size()
     current = [item for item in present if item.name in ledger and ledger[item.name].is_current(item, champions)]
     if len(current) == len(present) == len(ledger):
         return None

@@ -131,7 +131,8 @@ def noting_outage(instance: dg.DagsterInstance, run: dg.DagsterRun) -> Iterator[
 def fail_abandoned_runs(instance: dg.DagsterInstance) -> None:
     """Mark killed runs as failed. Left as started, one would block its size or the inbox for ever."""
     for record in instance.get_run_records(dg.RunsFilter(statuses=_RUNNING)):
-        run, started = record.dagster_run, record.start_time or record.create_timestamp.timestamp()
+        run = record.dagster_run
+        started = record.start_time or record.create_timestamp.timestamp()
         if OWNER_TAG not in run.tags and run.job_name not in _DAEMON_JOBS:
             continue  # the instance may hold other projects' runs
         beat = float(run.tags.get(HEARTBEAT_TAG, started))

@@ -23,7 +23,8 @@ from corr_pipeline.experiment.owner import is_dead, this_process
 
 _SERVER_URL = re.compile(r"(?P<server>(?:ftp|sftp|ssh)://[^/]*)(?P<path>/.*)")
 _UNFINISHED = re.compile(r"\.\w+(?:-(?P<begun>\d+))?@(?P<owner>.+)\.unfinished")
-_SILENCE_SECONDS, _LONGEST_WRITE_SECONDS = 60, 7 * 24 * 3600
+_SILENCE_SECONDS = 60
+_LONGEST_WRITE_SECONDS = 7 * 24 * 3600
 
 
 class StoreUnavailable(CorrPipelineError):
@@ -98,7 +99,8 @@ class _RemoteFile(fsspec.spec.AbstractBufferedFile):
     def _fetch_range(self, start: int, end: int) -> bytes:
         def fetch(fs: fsspec.AbstractFileSystem) -> bytes:
             if fs is not self.fs:
-                self._file, self.fs = fs.open(self.path, "rb", cache_type="none"), fs
+                self._file = fs.open(self.path, "rb", cache_type="none")
+                self.fs = fs
             self._file.seek(start)
             if len(data := self._file.read(end - start)) < min(end, self.size) - start:
                 raise EOFError("the transfer was cut short")

@@ -94,7 +94,8 @@ def _batches(experiment: Experiment, cohort: str, split: str, total: int) -> Ite
         ids = tuple(range(first + done, first + done + size))
         n_samples = tuple(sorted(_n_samples(experiment, cohort, split, n_features, rng)))
         yield Batch(cohort, split, family, n_features, ids, n_samples)
-        done, index = done + size, index + 1
+        done = done + size
+        index = index + 1
 
 
 def plan(experiment: Experiment) -> Iterator[Batch]:

@@ -17,5 +17,7 @@ def show_step(bar: tqdm, done: int, total: int) -> None:
     if bar.total is None:  # the time until now went on reading the rows
         bar.reset(total)
     saved = done - 1 - bar.n
-    bar.n, bar.initial, bar.last_print_n = bar.n + saved, bar.initial + saved, bar.last_print_n + saved
+    bar.n = bar.n + saved
+    bar.initial = bar.initial + saved
+    bar.last_print_n = bar.last_print_n + saved
     bar.update()

@@ -49,7 +49,8 @@ def records(tables: pa.Table | Iterable[pa.Table]) -> Iterator[dict[str, Any]]:
 
 def unpack_matrix(triangle: Array, n_features: int) -> Array:
     """The correlation matrix of a population's ``matrix`` cell."""
-    matrix, upper = np.eye(n_features), above_diagonal(n_features)
+    matrix = np.eye(n_features)
+    upper = above_diagonal(n_features)
     matrix[upper] = matrix.T[upper] = triangle
     return matrix
 
@@ -70,7 +71,8 @@ def spec_rows(experiment: Experiment, batch: Batch) -> pa.Table:
 def population_rows(experiment: Experiment, specs: pa.Table) -> pa.Table:
     rows = []
     for spec in records(specs):
-        family, n_features = FAMILIES[spec["family"]], spec["n_features"]
+        family = FAMILIES[spec["family"]]
+        n_features = spec["n_features"]
         rng = stream(experiment, "matrix", spec["population_id"], n_features)
         matrix = family.generate(rng, spec["spectrum"] if family.shapes else n_features)
         rows.append({**spec, "spectrum": np.linalg.eigvalsh(matrix), "matrix": matrix[above_diagonal(n_features)]})
@@ -112,10 +114,13 @@ def observations(experiment: Experiment, population: Row, n_samples: int) -> Arr
 
 def _sample_row(rng: Generator, population: Row, matrix: Array, n_samples: int) -> dict[str, Any]:
     if _by_root(population, n_samples):
-        noise, decomposition, tails = "gaussian", decompose_tall(gaussian_root(rng, matrix, n_samples)), None
+        noise = "gaussian"
+        decomposition = decompose_tall(gaussian_root(rng, matrix, n_samples))
+        tails = None
     else:
         if population["cohort"] == "market":
-            noise, (rows, matrix) = "drifting", _market(rng, matrix, n_samples)
+            noise = "drifting"
+            rows, matrix = _market(rng, matrix, n_samples)
             population = {**population, "spectrum": np.linalg.eigvalsh(matrix)}
         else:
             noise, rows = _draw(rng, population, matrix, n_samples)

@@ -49,7 +49,8 @@ def check_space(what: str, needs: Iterable[tuple[str, int]]) -> None:
     by_disk: Counter[int] = Counter()
     for folder, size in needs:
         existing = next(path for path in (Path(folder), *Path(folder).parents) if path.exists())
-        disk, free = existing.stat().st_dev, shutil.disk_usage(existing).free
+        disk = existing.stat().st_dev
+        free = shutil.disk_usage(existing).free
         by_disk[disk] += size
         if by_disk[disk] > free:
             raise StoreUnavailable(

@@ -35,7 +35,8 @@ class Store:
         self.report = self.folder / "benchmark_report.html"
         self.benchmark = self.folder / "benchmark_report.parquet"
 
-        by_family, by_n_samples = defaultdict(list), defaultdict(list)
+        by_family = defaultdict(list)
+        by_n_samples = defaultdict(list)
         for batch in _batches(experiment):
             by_family[batch.family].append(batch)
             for n_samples in batch.n_samples:

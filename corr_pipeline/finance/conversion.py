@@ -55,6 +55,7 @@ def to_returns(prices: Any, *, log: bool = True, adjust_splits: bool = False) ->
 
 def _is_symmetric(square: np.ndarray) -> bool:
     """Tell whether a table equals its transpose, or is one triangle, and is more than one repeated price."""
-    above, below = np.triu(np.nan_to_num(square), 1), np.triu(np.nan_to_num(square.T), 1)
+    above = np.triu(np.nan_to_num(square), 1)
+    below = np.triu(np.nan_to_num(square.T), 1)
     mirrored = np.allclose(above, below, rtol=1e-4, atol=0) and np.nanmax(square) > np.nanmin(square)
     return bool(mirrored or above.any() != below.any())

@@ -88,11 +88,14 @@ def _interval(estimation: Estimation, weights: Array) -> Array:
 def _as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:
     """Return the labels and values of a Series or mapping, of a sequence (no labels), or of one label that has all."""
     if isinstance(given, Mapping) or (hasattr(given, "keys") and getattr(given, "ndim", 0) == 1):
-        labels, entries = list(given.keys()), [value for _, value in given.items()]
+        labels = list(given.keys())
+        entries = [value for _, value in given.items()]
     elif isinstance(given, str | int | np.integer):
-        labels, entries = [given], [1.0]
+        labels = [given]
+        entries = [1.0]
     else:
-        labels, entries = None, given
+        labels = None
+        entries = given
     try:
         values = np.asarray(entries, dtype=float)
     except (TypeError, ValueError) as error:
@@ -110,19 +113,23 @@ def _as_weights(given: Any, what: str) -> tuple[list[Any] | None, Array]:
 def match_weights(given: Any, columns: Columns, what: str) -> Array:
     """Return a weight for each kept series. One that is not named has none. Errors call the weights ``what``."""
     labels, values = _as_weights(given, what)
-    kept, dropped = columns.kept, columns.dropped
+    kept = columns.kept
+    dropped = columns.dropped
     if labels is None:
         if len(values) == len(kept):
             return values
         if len(values) != (n_given := len(kept) + len(dropped)):
             raise CorrPipelineError(f"There are {n_given} series, and {len(values)} numbers in the {what}.")
-        matched, opening = values[kept], "At least one of these is"
+        matched = values[kept]
+        opening = "At least one of these is"
         lost = list(dropped) if np.delete(values, kept).any() else []
     else:
-        known, by_label = {*columns.names, *dropped}, dict(zip(labels, values, strict=True))
+        known = {*columns.names, *dropped}
+        by_label = dict(zip(labels, values, strict=True))
         if unknown := [row for row, label in enumerate(labels) if label not in known]:
             raise CorrPipelineError(f"These are in the {what} and not among the series: {names(labels, unknown, 10)}.")
-        matched, opening = np.array([by_label.get(label, 0.0) for label in columns.names]), "These are"
+        matched = np.array([by_label.get(label, 0.0) for label in columns.names])
+        opening = "These are"
         lost = [label for label in labels if label in dropped and by_label[label]]
     if lost:
         listed = ", ".join(f"{name(lost, row)} ({dropped[label]})" for row, label in enumerate(lost[:10]))

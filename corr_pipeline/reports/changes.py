@@ -56,7 +56,8 @@ class Changes:
             self.pairs.append(Pair(" and ".join(series_names(cleaned, both)), before[k], after[k], both))
 
     def sentences(self) -> list[str]:
-        before, after = decimal(self.mean_before), decimal(self.mean_after)
+        before = decimal(self.mean_before)
+        after = decimal(self.mean_after)
         means = f"was {before} before cleaning, and is {after} after"
         if self.is_forecast:
             means = f"is {before} in the weighted history, and {after} in the forecast"

@@ -27,14 +27,16 @@ class Noise:
 
     def __init__(self, eigenvalues: Array, n_samples: float) -> None:
         self.values = eigenvalues[eigenvalues > rounding_level(eigenvalues)]
-        self.n_features, self.q = len(eigenvalues), len(eigenvalues) / (n_samples - 1)
+        self.n_features = len(eigenvalues)
+        self.q = len(eigenvalues) / (n_samples - 1)
         self.edge = (1 + self.q**0.5) ** 2
         self.n_above = int(np.sum(self.values > self.edge))
         self.bulk_share = float(self.values[self.values <= self.edge].sum() / self.values.sum())  # of the variance
 
     def density(self, x: Array, variance: float = 1.0) -> Array:
         """Of the eigenvalues that are not zero, which for q > 1 are 1 / q of them all."""
-        lower, upper = variance * (1 - self.q**0.5) ** 2, variance * self.edge
+        lower = variance * (1 - self.q**0.5) ** 2
+        upper = variance * self.edge
         return np.sqrt(np.maximum((upper - x) * (x - lower), 0)) / (2 * np.pi * self.q * variance * x)
 
 
@@ -66,7 +68,8 @@ def histogram(noise: Noise) -> Figure:
     beyond = len(noise.values) - counts.sum()
     label = "Sample" + (f" ({beyond:,} more to the right)" if beyond else "")
     ax.stairs(counts, edges, fill=True, color=colour("sample"), alpha=0.7, label=label)
-    x, per_bin = np.linspace(0, limit, 2000)[1:], noise.n_features * edges[1]
+    x = np.linspace(0, limit, 2000)[1:]
+    per_bin = noise.n_features * edges[1]
     ax.plot(x, per_bin * noise.density(x), color="black", label="Pure noise (Marchenko–Pastur law)")
     if 0 < noise.bulk_share < 0.95:
         label = f"The same, with {noise.bulk_share:.0%} of the variance"

@@ -11,7 +11,8 @@ from corr_pipeline.reports.series import cleaned_block, series_names
 
 _MOST_COMPUTED = 300  # series whose matrix takes about a second at most, so that showing a result never stalls
 _MOST_SHOWN = 8
-_RED, _BLUE = "214, 96, 77", "67, 147, 195"
+_RED = "214, 96, 77"
+_BLUE = "67, 147, 195"
 
 
 def _shade(correlation: float) -> str:
@@ -25,7 +26,9 @@ def cleaned_html(cleaned: Cleaned) -> str:
     For more than 300 series it computes no matrix, and gives only what the eigenvalues tell.
     """
     n_features = len(cleaned.kept)
-    sentences, names, corner = [], [], []
+    sentences = []
+    names = []
+    corner = []
     if n_features > 1:
         sentences = how_much_is_known(cleaned)
     if 1 < n_features <= _MOST_COMPUTED:

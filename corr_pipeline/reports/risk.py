@@ -35,9 +35,11 @@ def section(cleaned: Cleaned, risk: Risk | None, dates: Any) -> dict[str, Any] |
     if risk is None and cleaned.horizon is None:
         return None
     factor, unit = _unit(dates)
-    columns, order = {"Volatility": factor * cleaned.scale}, np.argsort(-cleaned.scale)
+    columns = {"Volatility": factor * cleaned.scale}
+    order = np.argsort(-cleaned.scale)
     if risk is not None:
-        weights, parts = np.asarray(risk.weights), np.asarray(risk.contributions)
+        weights = np.asarray(risk.weights)
+        parts = np.asarray(risk.contributions)
         columns |= {"Weight" if risk.beta is None else "Active weight": weights, "Contribution": factor * parts}
         order = order[np.argsort(-np.abs(parts[order]), kind="stable")]
     order = order[:_MOST_LISTED]

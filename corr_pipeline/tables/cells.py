@@ -12,7 +12,8 @@ from corr_pipeline.cleaning.inputs.dates import DATE_PATTERN
 # STORED is a number that the file holds as one. PLAIN is text that a float parser takes as it is.
 EMPTY, MISSING, STORED, PLAIN, FORMATTED, DATE, TEXT = range(7)
 # A number with a flag after it. ``settle_flags`` makes each FORMATTED or TEXT, so no later stage sees these.
-WHOLE_WITH_FLAG, DECIMAL_WITH_FLAG = 7, 8
+WHOLE_WITH_FLAG = 7
+DECIMAL_WITH_FLAG = 8
 
 Kinds = NDArray[np.uint8]
 Mask = NDArray[np.bool_]

@@ -127,9 +127,12 @@ class Columns:
     def split_off(self, names: Sequence[str | int]) -> tuple["Columns", pd.DataFrame]:
         """Return the table with some columns blank, such as a group or a weight, and those as numbers or as text."""
         found = {name: self.find(name) for name in names}
-        hidden, kinds, values = list(found.values()), self.kinds.copy(), {}
+        hidden = list(found.values())
+        kinds = self.kinds.copy()
+        values = {}
         for name, column in found.items():
-            words, held = self.words(column), self.kinds[:, column]
+            words = self.words(column)
+            held = self.kinds[:, column]
             n_words, n_numbers = (len(np.unique(words.codes[cells])) for cells in (held >= DATE, is_number(held)))
             if n_numbers > 10 * n_words and not words.categories.str.match(r"0\d").any():
                 self.check_numeric([column])

@@ -64,13 +64,19 @@ class Grid:
     """
 
     def __init__(self, blocks: Iterable[Rows], options: Options, notes: list[str], separator: str | None = None):
-        self.options, self.notes, self.note, self.separator = options, notes, notes.append, separator
+        self.options = options
+        self.notes = notes
+        self.note = notes.append
+        self.separator = separator
         self.text: str | None = None
         self.is_recut = False
         self.label = unescape if separator else str  # gives a name from its spelling
         # A block has the cells of consecutive rows end to end, and then an empty one for any past a row's end.
         self._blocks: list[tuple[pa.Array, Positions]] = []
-        self._starts, kinds, lines, width = [0], [], [], 0
+        self._starts = [0]
+        kinds = []
+        lines = []
+        width = 0
         for rows, numbers in blocks:
             offsets = rows.offsets.to_numpy().astype(np.intp)
             width = max(width, int(np.diff(offsets).max()))

@@ -28,7 +28,8 @@ class Numbers:
         values = np.full((len(self.rows), len(columns)), np.nan)
         percent = np.zeros(values.shape, bool)
         for part, cells in self.grid.take(self.rows, columns):
-            kinds, mark = self.grid.kinds[np.ix_(self.rows[part], columns)], self._mark
+            kinds = self.grid.kinds[np.ix_(self.rows[part], columns)]
+            mark = self._mark
             direct = (kinds == STORED) | ((kinds == PLAIN) & (mark == "."))
             values[part][direct] = cells.filter(direct.ravel()).cast(pa.float64()).to_numpy()
             if not (spelled := ((kinds == PLAIN) | (kinds == FORMATTED)) & ~direct).any():
@@ -70,7 +71,8 @@ class Numbers:
             kinds = self.grid.kinds[self.rows[part]]
             spelled = (kinds == PLAIN) | (kinds == FORMATTED)
             texts = self._tidy(cells.filter(spelled.ravel()), [])
-            point, comma = fits(texts, "."), fits(texts, ",")
+            point = fits(texts, ".")
+            comma = fits(texts, ",")
             if (point != comma).any():
                 return "." if point.sum() >= comma.sum() else ","
             # 1.234 is in doubt only beside semicolons, which is how the countries of the decimal comma write CSV.

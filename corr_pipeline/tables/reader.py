@@ -125,14 +125,18 @@ def load(path: Source, aside: Sequence[str | int] = (), *, kind: str = "auto", *
         raise CorrPipelineError(f"`kind` is one of {listed(KINDS)}, not {kind!r}.")
     kind = "returns" if kind == "observations" else kind
     reading = _Reading(path, aside, kind in ("auto", "matrix") and not aside, **options)
-    table, notes, beside, name = reading.table, reading.notes, reading.beside, source_name(path)
+    table = reading.table
+    notes = reading.notes
+    beside = reading.beside
+    name = source_name(path)
     try:
         kind = detect_kind(table, notes) if kind == "auto" else kind
         if kind == "matrix":
             if aside:
                 raise CorrPipelineError(f"A matrix has no observations for the column {listed(aside)} to describe.")
             table = as_matrix(table, reading.options, notes)
-            stated, table.attrs = table.attrs, {}
+            stated = table.attrs
+            table.attrs = {}
             summary = f"Read a {len(table):,} x {len(table):,} matrix from {name}"
             return Loaded(table, kind, notes, summary, stated.get(N_SAMPLES), stated.get(DEVIATIONS))
         is_dated = isinstance(table.index, pd.DatetimeIndex) and not table.empty
@@ -157,7 +161,8 @@ class _Reading:
     """
 
     def __init__(self, path: Source, aside: Sequence[str | int] = (), may_be_matrix: bool = True, **options: Any):
-        self.options, self._aside = Options(**options), aside
+        self.options = Options(**options)
+        self._aside = aside
         self._seeks_matrix = may_be_matrix and not self.options.transpose
         self.notes: list[str] = []
         self.beside: pd.DataFrame | None = None

@@ -145,7 +145,8 @@ def _write_workbook(frame: pd.DataFrame, file: IO[bytes], index: bool) -> None:
     packed = io.BytesIO()  # xlsxwriter leaves its archive open when a write fails
     with tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
-        sheet, text = book.add_worksheet(), book.add_format({"bold": True, "num_format": "@"})
+        sheet = book.add_worksheet()
+        text = book.add_format({"bold": True, "num_format": "@"})
         sheet.freeze_panes(1, 1)
         for column, name in enumerate(_heading(frame, index)):
             sheet.write_string(0, column, name, text)

@@ -29,7 +29,8 @@ def mlflow_environment() -> Iterator[None]:
     logs each error with a traceback before raising it.
     """
     global _open_blocks
-    logger, database = logging.getLogger("mlflow"), logging.getLogger("mlflow.store.db.utils")
+    logger = logging.getLogger("mlflow")
+    database = logging.getLogger("mlflow.store.db.utils")
     with _lock:
         _open_blocks += 1
         for name in VARIABLES.keys() - os.environ.keys():

@@ -48,7 +48,8 @@ def log_model(run: Run, weights: Weights) -> None:
         Schema([*map(_column, outputs), ColSpec(Array(DataType.string), "notes")]),
     )
     with TemporaryDirectory() as folder:
-        file, model = Path(folder, _WEIGHTS), Path(folder, MODEL_FOLDER)
+        file = Path(folder, _WEIGHTS)
+        model = Path(folder, MODEL_FOLDER)
         file.write_bytes(weights.to_bytes())
         mlflow.pyfunc.save_model(
             model,

@@ -42,7 +42,8 @@ from corr_pipeline.training.train import Trained, train
 
 _BASELINES = ("sample", "rie", "qis")
 _TEST_SAMPLES = 24
-_WEIGHTS, _HISTORY = "finished.safetensors", "finished.json"
+_WEIGHTS = "finished.safetensors"
+_HISTORY = "finished.json"
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,13 @@ def train_and_register(kind: str, store: Store, tags: Mapping[str, str], tuning:
 
     A run that resumes a stopped one neither trains nor registers a finished model again, until ``forget_trainings``.
     """
-    experiment, wanted = store.experiment, recipe(store.experiment, tuning)
-    key, params, splits = f"{kind}-{wanted}", parameters(experiment) | {"method": kind}, None
-    file, version_tags = store.weights_file(kind), {"recipe": wanted}
+    experiment = store.experiment
+    wanted = recipe(store.experiment, tuning)
+    key = f"{kind}-{wanted}"
+    params = parameters(experiment) | {"method": kind}
+    splits = None
+    file = store.weights_file(kind)
+    version_tags = {"recipe": wanted}
     if tuning:
         check_tunable(experiment)
         data = latest_reference(tuning)

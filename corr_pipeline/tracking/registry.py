@@ -113,7 +113,8 @@ def is_damaged(client: MlflowClient, version: Version) -> bool:
 
 def earlier_champions(listed: list[Version], present: Version) -> list[Version]:
     """Return the champion that ``present`` replaced, then the one that this replaced, and so on."""
-    remaining, found = {str(version.number): version for version in listed if version != present}, [present]
+    remaining = {str(version.number): version for version in listed if version != present}
+    found = [present]
     while earlier := remaining.pop(found[-1].tags.get("replaced", ""), None):
         found.append(earlier)
     return found[1:]
@@ -130,7 +131,8 @@ def retire(client: MlflowClient, name: str) -> Version:
 
 def roll_back(client: MlflowClient, name: str, number: int | None = None) -> tuple[Version | None, Version]:
     """Move the alias to version ``number``, or to the last intact champion. Returns the old and the new."""
-    present, listed = champion(client, name), versions(client, name)
+    present = champion(client, name)
+    listed = versions(client, name)
     if number is None and listed:
         earlier = earlier_champions(listed, present) if present else []
         if (number := next((each.number for each in earlier if not is_damaged(client, each)), None)) is None:

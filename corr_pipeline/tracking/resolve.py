@@ -32,7 +32,8 @@ def load_model(uri: str, n_features: int | None) -> tuple[Weights | None, list[s
     if uri == "registry":
         served = served_model(n_features)
         return served.weights, [served.note]
-    model, run = _MODEL_URI.fullmatch(uri), _RUN_URI.fullmatch(uri)
+    model = _MODEL_URI.fullmatch(uri)
+    run = _RUN_URI.fullmatch(uri)
     if not (model or run):
         raise CorrPipelineError(
             f"Cannot read the model URI {uri!r}. Write models:/NAME@champion, models:/NAME/VERSION or runs:/ID/model."
@@ -75,7 +76,8 @@ def served_model(n_features: int | None) -> Served:
     with connect() as client:
         if (version := _best_champion(client, n_features)) is None:
             return Served(None, None, note)
-        uri, weights = version.uri, registry.load(client, version)
+        uri = version.uri
+        weights = registry.load(client, version)
         if is_superseded(client, version, weights, n_features):
             return Served(None, uri, f"The shipped weights are newer than {uri} and beat it, so they were used.")
     return Served(with_pair_network(weights), uri, f"Used the model {uri}.")

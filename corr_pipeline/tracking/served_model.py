@@ -25,7 +25,8 @@ class Cleaner(PythonModel):
         from corr_pipeline.estimators.weights import load_weights
 
         self.weights = load_weights(context.artifacts["weights"])
-        self.input, self.outputs = context.model_config["input"], context.model_config["outputs"]
+        self.input = context.model_config["input"]
+        self.outputs = context.model_config["outputs"]
 
     def predict(self, context: Any, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         import corr_pipeline as cp

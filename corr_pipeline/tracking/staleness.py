@@ -11,7 +11,9 @@ from corr_pipeline.tracking import registry
 from corr_pipeline.tracking.address import is_empty
 from corr_pipeline.tracking.connection import connect
 
-REFERENCE_TAG, REFERENCE_ROWS_TAG = "reference", "reference_rows"  # the checksum and the length of a version's data
+# the checksum and the length of a version's data
+REFERENCE_TAG = "reference"
+REFERENCE_ROWS_TAG = "reference_rows"
 
 
 def recipe(experiment: Experiment, tuning: Tuning | None = None) -> str:

@@ -39,7 +39,8 @@ def challenge(
     With ``splits`` it is judged on that reference data, and otherwise on simulated data. If the training is ``resumed``
     from a run that got as far as registering it, that version is taken.
     """
-    client, experiment = run.client, store.experiment
+    client = run.client
+    experiment = store.experiment
     name = registry.model_name(weights.kind, experiment.n_features)
     earlier = registry.versions(client, name)[::-1] if resumed else []
     same = (each for each in earlier if each.tags.get("weights") == weights.checksum())
@@ -97,7 +98,8 @@ def _sound_champion(client: MlflowClient, name: str, gate: Callable[..., Verdict
         return present, ""
     earlier = registry.earlier_champions(listed, present)
     others = [version for version in listed[::-1] if version != present and version not in earlier]
-    successor, its_weights = None, None
+    successor = None
+    its_weights = None
     for version in [*earlier, *others[:_MOST_CANDIDATES]]:
         if version.tags.get(registry.WITHDRAWN_TAG) == "true" or (successor and version in earlier):
             continue
@@ -106,7 +108,8 @@ def _sound_champion(client: MlflowClient, name: str, gate: Callable[..., Verdict
         except CorrPipelineError:  # the store has just answered, so the fault is this version's own
             continue
         if version in earlier or gate(weights, its_weights).promoted:
-            successor, its_weights = version, weights
+            successor = version
+            its_weights = weights
     if successor is None:
         registry.retire(client, name)
         return None, f"; {present.label} is damaged and was retired"

@@ -66,7 +66,8 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
     if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
         frame = pandas.DataFrame(data)
         check_size(*frame.shape)
-        index, labels = frame.index, frame.columns
+        index = frame.index
+        labels = frame.columns
         if labels.has_duplicates:
             repeated = labels[labels.duplicated()].unique()
             shown = names(repeated, range(len(repeated)), 5)

@@ -106,7 +106,8 @@ def _without_idle_rows(values: Array, rows: np.ndarray, index: Any, notes: Notes
 
 def constant_series(values: Array, low: Array, high: Array) -> np.ndarray:
     """Mark the series that vary by rounding alone, given each one's lowest and highest value."""
-    half_range, magnitude = high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high))
+    half_range = high / 2 - low / 2
+    magnitude = np.maximum(np.abs(low), np.abs(high))
     constant = half_range <= 1e-14 * magnitude
     # A difference of two numbers near 1 has their rounding error, however small it is itself.
     for column in np.flatnonzero((half_range < 1e-13) & ~constant):
@@ -165,16 +166,20 @@ def _explained(values: Array, confounds: Confounds) -> np.ndarray:
 
 def check_panel(table: Table, notes: Notes, covariates: Covariates | None = None) -> Panel:
     """Return everything that is usable in a table, whose rows have these covariates. Each change is noted."""
-    (values, index, labels), rows = table, np.arange(len(table.values))
+    values, index, labels = table
+    rows = np.arange(len(table.values))
     if covariates and not (usable := covariates.usable(len(values), index, notes)).all():
-        values, rows = values[usable], rows[usable]
+        values = values[usable]
+        rows = rows[usable]
         _check_rows_left(len(rows), notes)
-    low, high = values.min(axis=0), values.max(axis=0)
+    low = values.min(axis=0)
+    high = values.max(axis=0)
     has_gaps = bool(np.isnan(low).any())
     if has_gaps or not values[:, [0, -1]].any(axis=1).all():
         values, rows = _without_idle_rows(values, rows, index, notes)
         _check_rows_left(len(rows), notes)
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        low = np.fmin.reduce(values)
+        high = np.fmax.reduce(values)
 
     counts = np.sum(~np.isnan(values), axis=0) if has_gaps else np.full(len(low), len(values))
     least = min(max(int(counts.max()) // 4, 3), _SHORTEST)

@@ -33,7 +33,9 @@ class _End(NamedTuple):
 
 def _end(values: Array, outermost: np.ufunc) -> _End:
     """Return the low end of T x N values, given ``np.fmin``, or their high end, given ``np.fmax``."""
-    rest, found, counts = np.where(np.isfinite(values), values, np.nan), [], []
+    rest = np.where(np.isfinite(values), values, np.nan)
+    found = []
+    counts = []
     for _ in range(_DEPTH):
         found.append(outermost.reduce(rest))
         counts.append(np.count_nonzero(taken := rest == found[-1], axis=0))
@@ -43,7 +45,8 @@ def _end(values: Array, outermost: np.ufunc) -> _End:
 
 def _by_value(numbers: Array, marked: np.ndarray, columns: np.ndarray) -> Codes:
     """Group the marked ones of K x M numbers, which belong to M ``columns``, by their value."""
-    found, places = numbers[marked], columns[np.nonzero(marked)[1]]
+    found = numbers[marked]
+    places = columns[np.nonzero(marked)[1]]
     return {float(value): np.unique(places[found == value]) for value in np.unique(found)}
 
 
@@ -63,12 +66,17 @@ def _far_values(values: Array, lone: tuple[float, ...] = ()) -> Codes:
     if not (columns := np.flatnonzero(suspect.any(axis=0))).size:
         return {}
     part = values[:, columns]
-    low, high, total = _end(part, np.fmin), _end(part, np.fmax), np.isfinite(part).sum(axis=0)
-    numbers, counts = np.vstack([low.values, high.values]), np.vstack([low.counts, high.counts])
+    low = _end(part, np.fmin)
+    high = _end(part, np.fmax)
+    total = np.isfinite(part).sum(axis=0)
+    numbers = np.vstack([low.values, high.values])
+    counts = np.vstack([low.counts, high.counts])
     eligible = ((counts > 1) | np.isin(numbers, lone)) & (np.abs(numbers) >= _LEAST_CODE)
     marked = np.zeros(numbers.shape, bool)
     for n_low, n_high in sorted(np.ndindex(_DEPTH, _DEPTH), key=sum)[1:]:  # the most codes that fit win
-        outer, least, most = np.r_[:n_low, _DEPTH : _DEPTH + n_high], low.values[n_low], high.values[n_high]
+        outer = np.r_[:n_low, _DEPTH : _DEPTH + n_high]
+        least = low.values[n_low]
+        most = high.values[n_high]
         apart = np.maximum(least - numbers[outer], numbers[outer] - most) > _FAR * (most - least)
         fits = (apart & eligible[outer]).all(axis=0) & (most > least) & (total >= 20)
         fits &= 4 * counts[outer].sum(axis=0) < 3 * total
@@ -84,7 +92,8 @@ def _evident(values: Array, far: Codes) -> Codes:
         columns = np.flatnonzero((values == code).any(axis=0))
         part = values[:, columns]
         rest = np.isfinite(part) & ~np.isin(part, list(far))
-        low, high = part.min(axis=0, where=rest, initial=np.inf), part.max(axis=0, where=rest, initial=-np.inf)
+        low = part.min(axis=0, where=rest, initial=np.inf)
+        high = part.max(axis=0, where=rest, initial=-np.inf)
         apart = ((code < 0) & (low >= 0)) | (np.maximum(low - code, code - high) > (high - low) / 2)
         codes[code] = np.union1d(far[code], columns[apart])
     return codes
@@ -110,18 +119,22 @@ def _beyond_a_scale(values: Array, whole: np.ndarray) -> Codes:
     An unused value must part them from the scale. Rare counts leave such holes too, so the scale's last answer must be
     common, and the numbers must stand apart in most series that have them, and be frequent or widespread.
     """
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    low = np.fmin.reduce(values)
+    high = np.fmax.reduce(values)
     columns = np.flatnonzero(whole & (low >= -9) & (high <= 11) & ((low < 0) | (high >= _LEAST_CODE)))
     if not columns.size:
         return {}
-    part, codes = values[:, columns], Codes()
+    part = values[:, columns]
+    codes = Codes()
     for end, sign, spelled in ((_end(part, np.fmin), -1, range(-9, 0)), (_end(part, np.fmax), 1, range(7, 10))):
         outside = np.logical_and.accumulate(np.isin(end.values, spelled))
         last = outside[:-1] & (sign * (end.values[:-1] - end.values[1:]) > 1) & (end.values[1:] >= 0)
         last &= end.counts[1:] >= max(3, len(values) / 100)
         marked = np.logical_or.accumulate(last[::-1])[::-1]
-        found, n_cells = _by_value(end.values[:-1], marked, columns), end.counts[:-1][marked].sum()
-        n_apart, n_holding = marked[0].sum(), np.isin(part, list(found)).any(axis=0).sum()
+        found = _by_value(end.values[:-1], marked, columns)
+        n_cells = end.counts[:-1][marked].sum()
+        n_apart = marked[0].sum()
+        n_holding = np.isin(part, list(found)).any(axis=0).sum()
         if n_cells >= 3 and 2 * n_apart > n_holding and (n_cells >= 3 * n_apart or 3 * n_apart >= whole.sum()):
             codes |= found
     return codes
@@ -131,11 +144,14 @@ def _lone_zeros(values: Array) -> np.ndarray:
     """Find the series whose zeros lie far below all their other values, as no real measurement would."""
     if not (columns := np.flatnonzero(np.fmin.reduce(values) == 0)).size:
         return columns
-    measured, n_with_zeros = values[:, columns] > 0, len(columns)
+    measured = values[:, columns] > 0
+    n_with_zeros = len(columns)
     is_sparse = np.count_nonzero(~measured) > values.size / 5
     columns = columns[enough := measured.sum(axis=0) >= max(10, len(values) / 4)]
-    part, measured = values[:, columns], measured[:, enough]
-    mean, spread = part.mean(axis=0, where=measured), part.std(axis=0, where=measured)
+    part = values[:, columns]
+    measured = measured[:, enough]
+    mean = part.mean(axis=0, where=measured)
+    spread = part.std(axis=0, where=measured)
     least = part.min(axis=0, where=measured, initial=np.inf)
     graded = np.count_nonzero(measured & (part != least) & (part != np.fmax.reduce(part)), axis=0) > len(values) / 10
     apart = graded & (mean > 4 * spread) & (least > 1.25 * spread) & (least > 1)

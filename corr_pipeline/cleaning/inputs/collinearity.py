@@ -14,7 +14,9 @@ from corr_pipeline.cleaning.notes import Notes, names
 from corr_pipeline.estimators.base import Array, Sample
 
 _TINY = 1e-4  # an eigenvalue below this is a relation, whatever the others are
-_SMALL, _GAP = 0.02, 30  # so is a small one that is this many times below the next
+# so is a small one that is this many times below the next
+_SMALL = 0.02
+_GAP = 30
 _SPARE_ROWS = 6  # with fewer rows beyond the number of series, chance alone gives such eigenvalues
 
 
@@ -35,7 +37,8 @@ def note_collinearity(
     Rows with memory may span fewer dimensions than there are series. That shows as relations too, but among all of
     them, so such rows get only a relation among a few named.
     """
-    n_features, n_samples = len(decomposition.eigenvalues), sample.n_samples_per_pair
+    n_features = len(decomposition.eigenvalues)
+    n_samples = sample.n_samples_per_pair
     if few_only := n_samples < n_features + _SPARE_ROWS:
         n_samples *= sample.dependence.inflation
     if decomposition.n_implicit or n_features < 2 or n_samples < n_features + _SPARE_ROWS:

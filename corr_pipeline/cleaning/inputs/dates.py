@@ -86,7 +86,8 @@ def as_dates(index: Any) -> Any:
         index = texts.astype(np.int64)
     elif kind not in ("integer", "floating"):
         return None
-    numbers, named = index.to_numpy(float, na_value=np.nan), bool(re.search(_DATE_NAMES, str(index.name)))
+    numbers = index.to_numpy(float, na_value=np.nan)
+    named = bool(re.search(_DATE_NAMES, str(index.name)))
     # Without a name, a year or a count of days or seconds is more likely a row's number or an identifier.
     dates = numeric_dates(numbers, named=named) if named or 18e4 <= numbers.min() <= numbers.max() < 21e6 else None
     return None if dates is None or dates.hasnans else dates
@@ -145,7 +146,8 @@ def _read_day(text: str, order: str) -> datetime | None:
         parts = [text[:4], text[4:6], text[6:]]
     year_first = len(parts[0]) == 4 or (order == "ymd" and len(parts[-1]) < 4)
     year_text = parts.pop(0 if year_first else -1)
-    year, rest = int(year_text), [int(part) for part in parts]
+    year = int(year_text)
+    rest = [int(part) for part in parts]
     if len(year_text) <= 2:  # observations lie in the past, so this is the latest such year that is not far ahead
         latest = date.today().year + 5
         year = latest - (latest - year) % 100
@@ -171,7 +173,9 @@ def numeric_dates(numbers: np.ndarray, *, named: bool) -> Any:
 
     if not np.isfinite(numbers).all():
         return None
-    low, high, steps = numbers.min(), numbers.max(), np.diff(numbers)
+    low = numbers.min()
+    high = numbers.max()
+    steps = np.diff(numbers)
     whole = bool((numbers == np.round(numbers)).all())
     one_way = len(numbers) >= 3 and bool((steps > 0).all() or (steps < 0).all())
     if whole:

@@ -11,7 +11,8 @@ _LAST_ROWS = 24  # twins agree everywhere, so a few rows find the candidates
 
 def _are_twins(first: Array, second: Array) -> bool:
     both = ~np.isnan(first + second)
-    first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
+    first = first[both] - first[both].mean()
+    second = second[both] - second[both].mean()
     return bool(both.sum() > 3 and (first @ second) ** 2 > (1 - 1e-10) * (first @ first) * (second @ second))
 
 
@@ -47,7 +48,8 @@ def note_degenerate_pairs(panel: Panel, notes: Notes, seek_twins: bool) -> set[i
 
     Return the positions of the twins.
     """
-    values, labels = panel.values, panel.columns.names
+    values = panel.values
+    labels = panel.columns.names
     if twins := _twins(values) if seek_twins else []:
         listed = "; ".join(f"{name(labels, a)} and {name(labels, b)}" for a, b in twins[:10])
         more = f"; and {len(twins) - 10} more pairs" if len(twins) > 10 else ""

@@ -125,7 +125,8 @@ def _is_abrupt(before: Array, after: Array) -> bool:
 
 def _note_joined_runs(rows: Array, index: Any, notes: Notes) -> None:
     """Warn of steps in the means of many series at once, which binary segmentation finds."""
-    runs, least = {(0, len(rows)): _best_cut(rows)}, 0.015 * np.sum(rows**2)
+    runs = {(0, len(rows)): _best_cut(rows)}
+    least = 0.015 * np.sum(rows**2)
     while len(runs) < _MOST_RUNS and max(runs.values())[0] > least:
         start, stop = max(runs, key=runs.__getitem__)
         cut = start + runs.pop((start, stop))[1]

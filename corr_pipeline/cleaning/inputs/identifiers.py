@@ -81,7 +81,8 @@ def note_identifiers(values: Array, whole: np.ndarray, labels: Any, notes: Notes
             "Drop them, or make them the index.",
         )
     for column in positions:
-        n_subjects, label = len(np.unique(values[:, column])), name(labels, column)
+        n_subjects = len(np.unique(values[:, column]))
+        label = name(labels, column)
         if names_subjects(label) and (caution := repeated_subjects(label, len(values), n_subjects)):
             notes.warn(caution)
     return positions

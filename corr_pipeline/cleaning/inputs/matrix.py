@@ -74,7 +74,8 @@ def _aligned(values: Array, index: Any, labels: Any, notes: Notes) -> Array:
     """Put the rows in the columns' order."""
     if labels is None or list(index) == list(range(len(index))):
         return values
-    rows, columns = index.map(str), labels.map(str)
+    rows = index.map(str)
+    columns = labels.map(str)
     if rows.equals(columns) or list(labels) == list(range(len(labels))):
         return values
     if (absent := np.flatnonzero(~columns.isin(rows))).size:
@@ -111,7 +112,8 @@ def _may_be_correlations(values: Array) -> bool:
 
 def _note_form(values: Array, scale: Array, notes: Notes) -> None:
     """Note a matrix that is rounded or a covariance, and a diagonal that may hold something other than variances."""
-    digits, diagonal = decimals(values), np.diag(values)
+    digits = decimals(values)
+    diagonal = np.diag(values)
     if digits and np.all(scale == 1) and len(np.unique(values[:200])) > 2:
         notes.add(f"The matrix is rounded to {digits} decimal(s), which blurs its least eigenvalues.")
     if np.abs(scale**2 - 1).max() > ROUNDING:

@@ -110,7 +110,8 @@ def empty_triangle(values: Array) -> NDArray[np.bool_] | None:
     """Return the mask of the triangle that holds only gaps or only zeros, if the other holds the entries."""
     if not any(np.isnan(corner) or corner == 0 for corner in (values[0, -1], values[-1, 0])):
         return None
-    above, gaps = ~np.tri(len(values), dtype=bool), np.isnan(values)
+    above = ~np.tri(len(values), dtype=bool)
+    gaps = np.isnan(values)
     for blank in (gaps, gaps | (values == 0))[: 1 + (len(values) > 2)]:
         for side in (above, above.T):
             if blank[side].all() and blank[side.T].mean() < (1 if blank is gaps else 0.5):

@@ -64,7 +64,8 @@ def match_prior(given: Any, columns: Columns, notes: Notes) -> Prior:
 
 def _positions_in(prior: Columns, data: Columns) -> np.ndarray:
     """Return where each of the data's kept series is among the prior's, or −1. Without labels, positions match."""
-    theirs, ours = prior.labels, data.labels
+    theirs = prior.labels
+    ours = data.labels
     if theirs is None or ours is None:
         n_theirs, n_ours = (len(each.kept) + len(each.dropped) for each in (prior, data))
         if n_theirs != n_ours:
@@ -72,7 +73,8 @@ def _positions_in(prior: Columns, data: Columns) -> np.ndarray:
                 f"The prior has {n_theirs:,} series and the data {n_ours:,}. To match them by label, give both as "
                 "DataFrames."
             )
-        theirs, ours = prior.kept, data.kept
+        theirs = prior.kept
+        ours = data.kept
     places = {str(label): place for place, label in enumerate(theirs)}  # a file gives the label 7 back as "7"
     return np.array([places.get(str(label), -1) for label in ours])
 

@@ -27,7 +27,8 @@ class Gaps:
     """Where T x N data is ``missing``, and each row's share of the variance (they sum to one)."""
 
     def __init__(self, missing: np.ndarray, shares: Array) -> None:
-        self.missing, self.shares = missing, shares
+        self.missing = missing
+        self.shares = shares
         alike: dict[bytes, list[int]] = {}
         for row in np.flatnonzero(missing.any(axis=1)).tolist():
             alike.setdefault(missing[row].tobytes(), []).append(row)
@@ -83,7 +84,8 @@ def _schedule(gaps: Gaps) -> tuple[bool, int]:
     filling = sum(4.0 * len(columns) ** 3 + 600.0 * len(columns) ** 2 + 1e6 for _, columns in gaps.patterns)
     filling += 4.0 * n_features**3
     exact = filling < max(_WORK / _ROUNDS[0], cleaning)
-    affordable, safe = _WORK / (cleaning + exact * filling), np.sum(~gaps.missing, axis=0).min() / n_features
+    affordable = _WORK / (cleaning + exact * filling)
+    safe = np.sum(~gaps.missing, axis=0).min() / n_features
     return exact, int(np.clip(min(affordable, safe), *_ROUNDS))
 
 
@@ -117,11 +119,14 @@ def fill_gaps(
     A forecast's weights leave the means alone. Those of a survey give a ``weighted_mean``.
     """
     gaps = Gaps(np.isnan(values), weights / weights.sum())
-    location, unit = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    location = np.nanmean(values, axis=0)
+    unit = np.nanstd(values, axis=0)
     completed = np.where(gaps.missing, 0, (values - location) / unit)
     exact, rounds = _schedule(gaps)
     loadings = _first_factors(completed, gaps)
-    mean, own, precision = np.zeros(len(unit)), 1 - np.sum(loadings**2, axis=1), None
+    mean = np.zeros(len(unit))
+    own = 1 - np.sum(loadings**2, axis=1)
+    precision = None
     # A column's noise sits in its observed cells alone. Scaling it up makes the noise alike in every column.
     rescaling = np.maximum(gaps.shares @ ~gaps.missing, 0.05) ** -0.5
     rescaling /= np.sqrt(np.mean(rescaling**2))

@@ -18,7 +18,8 @@ def _smoothed(power: Array, bandwidths: tuple[float, ...]) -> tuple[Array, Array
     """Return the mean power around each frequency, with and without that frequency itself: a row per bandwidth."""
     places = np.arange(len(power))
     half = np.ceil(np.outer(bandwidths, places + 1)).astype(int)
-    low, high = np.maximum(places - half, 0), np.minimum(places + half + 1, len(power))
+    low = np.maximum(places - half, 0)
+    high = np.minimum(places + half + 1, len(power))
     totals = np.concatenate([[0], np.cumsum(power)])
     sums = totals[high] - totals[low]
     return sums / (high - low), (sums - power) / (high - low - 1)

@@ -14,7 +14,9 @@ _TREND_WAVES = 3  # a rise, a hump and an S: these always belong to the pattern
 _SLOW_SHARE = 0.1  # of the waves, at most, belong to it
 _IN_BAND = 0.999  # of the power. The waves beyond are empty, as a filter leaves them, and are not counted.
 _LASTING = 1.25  # an inflation beyond the slowest tenth that groups of ten rows or more rarely leave
-_FEW_DIRECTIONS, _MANY_DIRECTIONS = 0.6, 0.9  # times √T
+# times √T
+_FEW_DIRECTIONS = 0.6
+_MANY_DIRECTIONS = 0.9
 _FAINT = 0.01  # the eigenvalue below which a direction fades from their count
 _MINOR = 0.2  # the share of the lost rows that a pattern may explain, and still be left among the memory
 _LEAST_EMPTIED = 0.05  # of the waves, by a filter

@@ -115,7 +115,8 @@ def _are_drawn(counts: np.ndarray) -> bool:
     Oversampling leaves many more rows single, and repeating by design gives more even numbers. A population that has
     copies of its own only spreads the numbers further.
     """
-    singles, mean = np.mean(counts == 0), counts.mean()
+    singles = np.mean(counts == 0)
+    mean = counts.mean()
     has_few_singles = singles < np.exp(-mean) + max(_SPARE_SINGLES, 1 / np.sqrt(len(counts)))
     error = np.sqrt((2 + 1 / mean) / len(counts))  # of the log of the variance over the mean
     return bool(has_few_singles and counts.var() > mean * np.exp(-max(3 * error, 0.4)))

@@ -67,7 +67,8 @@ def observe(
     weights = prepared.weights if prepared else np.ones(len(values)) if weights is None else weights / weights.mean()
     if confounds is not None:
         values = without_confounds(values, confounds, weights)
-    has_gaps, standard = np.isnan(values).any(), None
+    has_gaps = np.isnan(values).any()
+    standard = None
     if not has_gaps and not weighted:
         standard = standardise(prepared.weighted() if prepared else values)
     if prepared:  # the forecast networks read memory in time, as their weights are

@@ -10,7 +10,9 @@ from corr_pipeline.cleaning.observe.tails import has_gaussian_kurtosis, tail_fea
 from corr_pipeline.estimators.base import INDEPENDENT, TODAYS_TAIL_TEST, Array, Dependence, Filling, Sample
 from corr_pipeline.recipe import Tails
 
-_NULL, _SEEN = 1e-6, 1e-4  # eigenvalues; rounding leaves some of a null one
+# eigenvalues; rounding leaves some of a null one
+_NULL = 1e-6
+_SEEN = 1e-4
 
 
 def sample_of_rows(

@@ -36,7 +36,8 @@ def sample_of_spectrum(
     """Mend N ascending eigenvalues of mean one to what a sample of that many observations can have."""
     given = Sample(values, n_samples, dependence=dependence, vectors=vectors, given_eigenvalues=values)
     nulls = given.n_nulls
-    share, resolution = _identity_share(values, nulls, n_samples, notes), max(-float(values[0]), 0)
+    share = _identity_share(values, nulls, n_samples, notes)
+    resolution = max(-float(values[0]), 0)
     if resolution > 1e-7 and resolution > rounding_level(values):
         notes.warn(
             f"The matrix is not positive definite (least eigenvalue {values[0]:.2g}), as rounding or pairwise "

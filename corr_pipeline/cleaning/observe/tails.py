@@ -62,7 +62,8 @@ def tail_features(
     scale_spread, own_kurtosis, calmness, concentration = features.T
     scale_spread[:] = np.log1p(3 * excess * expected)
     own_kurtosis[:] = 2 * np.log(max(kurtosis, 0.3))
-    calmness[:-rank], calmness[-rank:] = np.log(calm.mean()), np.log(calm @ squares + 1e-3)
+    calmness[:-rank] = np.log(calm.mean())
+    calmness[-rank:] = np.log(calm @ squares + 1e-3)
     concentration[-rank:] = np.log(np.einsum("ij,ij->j", squares, squares) * n_samples / 3 + 1e-3) / 2
     nulls = np.flatnonzero(values[-rank:] < 1e-9) + n_features - rank
     calmness[nulls] = concentration[nulls] = 0  # their time series is rounding error

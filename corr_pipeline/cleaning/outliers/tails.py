@@ -8,7 +8,9 @@ REACH = 4.0  # a value stands apart at this many times the root mean square of a
 
 _SURELY_SOUND = 0.85  # the share of a series, nearest to its centre, that always counts towards its spread
 _SHARES = (0.05, 0.15, 0.5, 0.85, 0.95)  # the quantiles to which the two tails are fitted
-_FAR, _NEAR = -np.log(2 * _SHARES[0]), -np.log(2 * _SHARES[1])  # the surprise of a value at those quantiles
+# the surprise of a value at those quantiles
+_FAR = -np.log(2 * _SHARES[0])
+_NEAR = -np.log(2 * _SHARES[1])
 _GAUSSIAN_SHAPE = 0.7  # no tail is taken to be lighter
 _SHORTEST_SIDE = 0.6  # of the mean length of the two tails
 _DISCOUNT = 2.1  # of a surprise, since real tails go on further than their quantiles foretell

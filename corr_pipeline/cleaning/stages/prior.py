@@ -89,7 +89,8 @@ class HeldOut:
 
     @classmethod
     def of(cls, sample: Sample, positions: np.ndarray) -> "HeldOut":
-        dof, power = max(sample.effective_n_samples - 1, 2), sample.dependence.power
+        dof = max(sample.effective_n_samples - 1, 2)
+        power = sample.dependence.power
         if sample.observations is None:
             return cls(root(sample, positions), None, dof)
         rows = sample.independent_rows[:, positions]
@@ -109,9 +110,11 @@ class HeldOut:
         C = estimate + k (S − xx') / (n − 1).
         """
         white, log_det = self._whitened(estimate + k / (self.dof - 1) * sample)
-        lengths, sizes = np.einsum("ij,ij->j", white, white), self.sizes
+        lengths = np.einsum("ij,ij->j", white, white)
+        sizes = self.sizes
         if sizes is None:  # all rows are taken as alike
-            lengths, sizes = lengths.sum(keepdims=True), np.ones(1)
+            lengths = lengths.sum(keepdims=True)
+            sizes = np.ones(1)
         copies = 1 / (sizes @ sizes) / (self.dof - 1)  # about one, unless a dependence was only stated
         left = np.maximum(1 - k * lengths * copies, 1e-3)  # Sherman–Morrison
         return float(np.sum(lengths / left)), log_det + float(sizes @ np.log(left))

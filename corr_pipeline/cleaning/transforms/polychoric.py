@@ -76,8 +76,11 @@ def _cells(corners: Array) -> Array:
 
 def _probabilities(first: Array, second: Array, rho: Array) -> tuple[Array, Array]:
     """Return the P x K x K probabilities of the cells of P pairs, and their derivatives in ρ."""
-    h, k, rho = first[:, :, None], second[:, None, :], rho[:, None, None]
-    root, margins = np.sqrt(1 - rho**2), (scipy.special.ndtr(h), scipy.special.ndtr(k))
+    h = first[:, :, None]
+    k = second[:, None, :]
+    rho = rho[:, None, None]
+    root = np.sqrt(1 - rho**2)
+    margins = (scipy.special.ndtr(h), scipy.special.ndtr(k))
     tails = scipy.special.owens_t(h, (k - rho * h) / (h * root)) + scipy.special.owens_t(k, (h - rho * k) / (k * root))
     edges = ((0, 0), (1, 1), (1, 1))
     below = np.pad((margins[0] + margins[1] - (h * k < 0)) / 2 - tails, edges)  # Owen (1956)
@@ -92,7 +95,9 @@ def _most_likely(shares: Array, first: Array, second: Array, rho: Array) -> tupl
     Return the estimates, and the Fisher information that one row has on each.
     """
     expected = np.zeros(len(rho))
-    low, high, active = np.full(len(rho), -BOUND), np.full(len(rho), BOUND), np.arange(len(rho))
+    low = np.full(len(rho), -BOUND)
+    high = np.full(len(rho), BOUND)
+    active = np.arange(len(rho))
     for _ in range(_MOST_STEPS):
         now = rho[active]
         mass, slope = _probabilities(first[active], second[active], now)
@@ -101,7 +106,8 @@ def _most_likely(shares: Array, first: Array, second: Array, rho: Array) -> tupl
         # Far from the answer, or where the model fits badly, the expected information is too small.
         expected[active] = np.sum(slope * ratio, axis=(1, 2))
         information = np.maximum(expected[active], np.sum(shares[active] * ratio**2, axis=(1, 2)))
-        low[active], high[active] = np.where(score > 0, now, low[active]), np.where(score < 0, now, high[active])
+        low[active] = np.where(score > 0, now, low[active])
+        high[active] = np.where(score < 0, now, high[active])
         step = now + score / (information + 1e-300)
         rho[active] = np.where((low[active] <= step) & (step <= high[active]), step, (low + high)[active] / 2)
         if not (active := active[np.abs(rho[active] - now) > _TOLERANCE]).size:
@@ -114,7 +120,8 @@ def _without_empty_corner(counts: Array) -> Array:
 
     Where chance alone would put less than a row there, half of that is moved.
     """
-    total, corner = counts.sum(axis=(1, 2)), counts[:, :2, :2]
+    total = counts.sum(axis=(1, 2))
+    corner = counts[:, :2, :2]
     expected = corner.sum(axis=2, keepdims=True) * corner.sum(axis=1, keepdims=True) / (total[:, None, None] + 1e-300)
     signs = np.array([[1, -1], [-1, 1]])
     moved = np.where(corner == 0, np.minimum(expected, 1) / 2, 0) * signs
@@ -137,7 +144,9 @@ def polychoric(items: Items, weights: Array) -> Polychoric:
             tables += (chosen[:, : len(tables)].T * weights[rows]) @ chosen
         i, j = np.triu_indices(size, 1, later.shape[1])
         counts = _without_empty_corner(tables.reshape(size, n_answers, -1, n_answers)[i, :, j])
-        i, j, shares = i + block.start, j + block.start, counts / (counts.sum(axis=(1, 2), keepdims=True) + 1e-300)
+        i = i + block.start
+        j = j + block.start
+        shares = counts / (counts.sum(axis=(1, 2), keepdims=True) + 1e-300)
         start = np.einsum("pa,pab,pb->p", items.means[i], shares, items.means[j])  # exact to first order in ρ
         start = np.clip(start / (items.reliability[i] * items.reliability[j]), -0.9, 0.9)
         matrix[i, j], information = _most_likely(shares, items.thresholds[i], items.thresholds[j], start)

@@ -30,7 +30,8 @@ def answers(values: Array, weights: Array) -> tuple[np.ndarray, list[int]]:
     A series with more values than a rating scale has is cut at its quantiles, which leaves its latent correlations as
     they are. The positions of those series are returned too.
     """
-    numbered, cut = np.full(values.shape, -1, np.int8), []
+    numbered = np.full(values.shape, -1, np.int8)
+    cut = []
     for column, series in enumerate(values.T):
         seen = ~np.isnan(series)
         distinct, positions = np.unique(series[seen], return_inverse=True)

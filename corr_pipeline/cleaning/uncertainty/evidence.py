@@ -143,7 +143,8 @@ class Evidence:
 
     def _despite_shapes(self, correlation: Array) -> Array:
         """Return the correlation of Gaussian series that is as rare as this one is for series of these shapes."""
-        first, second = self._pairs.first, self._pairs.second
+        first = self._pairs.first
+        second = self._pairs.second
         skewness, kurtosis = self._tester.shapes
         rows = np.maximum(self._rows, 1)
         towards = np.sign(self.raw) * skewness[first] * skewness[second] / np.sqrt(rows)

@@ -28,9 +28,12 @@ class Features:
     """
 
     def __init__(self, view: View, whole_matrix: bool, prior_share: float) -> None:
-        self.view, self.whole_matrix, self.prior_share = view, whole_matrix, prior_share
+        self.view = view
+        self.whole_matrix = whole_matrix
+        self.prior_share = prior_share
         self._marginal = View(view.sample, view.matrix) if view.partial else view
-        columns, n = view.columns, view.sample.n_features
+        columns = view.columns
+        n = view.sample.n_features
         # Fisher's z of k probes with all N series, as expected and as seen, with zero for a probe with itself.
         probes = np.linspace(0, n - 1, min(n, _MOST_PROBES)).round().astype(int)
         both = fisher_z(np.stack([view.expected(probes), columns[:, probes].T @ columns]))
@@ -52,8 +55,10 @@ class Features:
         sample = self.view.sample
         assert sample.vectors is not None
         mode = sample.vectors[:, -1:]
-        scores, variance = (self._marginal.columns @ mode)[:, 0], np.vdot(mode, self.view.matrix.times(mode))
-        seen, error = scores @ scores + 1e-12, sample.n_samples_per_pair**-0.5
+        scores = (self._marginal.columns @ mode)[:, 0]
+        variance = np.vdot(mode, self.view.matrix.times(mode))
+        seen = scores @ scores + 1e-12
+        error = sample.n_samples_per_pair**-0.5
         kurtosis = 1 if sample.observations is None else np.sum(scores**4) / seen**2 * self.view.n_rows / 3
         described = [2 * variance / len(mode), np.arcsinh(np.log(seen / variance) / error) / 2, _log(kurtosis)]
         return mode[:, 0] * variance**0.5, [float(each) for each in described]
@@ -61,8 +66,10 @@ class Features:
     @cached_property
     def _series(self) -> Array:
         """Features x N: the strength of a series' links, how far they moved, and the shape of its values."""
-        view, (expected, seen) = self.view, self._probed
-        rows, others = view.sample.n_samples_per_pair, max(len(expected) - 1, 1)
+        view = self.view
+        expected, seen = self._probed
+        rows = view.sample.n_samples_per_pair
+        others = max(len(expected) - 1, 1)
         has_rows = view.sample.observations is not None
         features = [
             *(_log(np.einsum("ij,ij->j", z, z) * rows / others) / 2 for z in (expected, seen, seen - expected)),
@@ -76,9 +83,12 @@ class Features:
     @cached_property
     def table(self) -> Array:
         """The features that all pairs share. They come last."""
-        sample, (expected, seen) = self.view.sample, self._probed
-        rows, n = sample.n_samples_per_pair, min(sample.n_features, _WIDEST)
-        strength, others = np.abs(expected) * rows**0.5, len(expected) / max(len(expected) - 1, 1)
+        sample = self.view.sample
+        expected, seen = self._probed
+        rows = sample.n_samples_per_pair
+        n = min(sample.n_features, _WIDEST)
+        strength = np.abs(expected) * rows**0.5
+        others = len(expected) / max(len(expected) - 1, 1)
         return np.array([
             np.log(rows / 100) / 2, np.log(n / 40), np.clip(np.log(n / rows), -5, 2.5) / 2,
             np.log(sample.n_samples_per_mode / rows), sample.filling.shared if sample.filling else 1,
@@ -90,12 +100,17 @@ class Features:
 
     def of(self, pairs: Pairs) -> Array:
         """Return the P x F features of some pairs of the view."""
-        view, first, second = self.view, pairs.first, pairs.second
-        sign, precision = np.where(pairs.estimate < 0, -1.0, 1.0), pairs.n_samples**0.5
+        view = self.view
+        first = pairs.first
+        second = pairs.second
+        sign = np.where(pairs.estimate < 0, -1.0, 1.0)
+        precision = pairs.n_samples**0.5
         turned = -sign if view.partial else sign  # the sign of what is expected of the columns
-        size, has_rows = np.abs(fisher_z(pairs.expected)), view.sample.observations is not None
+        size = np.abs(fisher_z(pairs.expected))
+        has_rows = view.sample.observations is not None
         profiles, weights, moves = self._neighbours
-        loadings, skew = self._top_mode[0], has_rows * view.cubes.sum(axis=0) * len(view.columns) ** 0.5
+        loadings = self._top_mode[0]
+        skew = has_rows * view.cubes.sum(axis=0) * len(view.columns) ** 0.5
         robust = fisher_z(pairs.products(self._robust, self._robust).astype(float)) - fisher_z(pairs.seen)
         in_errors = [
             size,
@@ -119,6 +134,7 @@ class Features:
             2 * turned * pairs.products(profiles, profiles),
             np.arcsinh(turned * skew[first] * skew[second]) / 2,
         ]
-        one, other = self._series[:, first], self._series[:, second]
+        one = self._series[:, first]
+        other = self._series[:, second]
         table = np.broadcast_to(self.table[:, None], (len(self.table), len(first)))
         return np.vstack([own, np.maximum(one, other), np.minimum(one, other), table], dtype=np.float32).T

@@ -147,7 +147,8 @@ class Pairs:
     @cached_property
     def kurtosis(self) -> Array:
         """The same at their own correlation r, by the delta method: T Σₜ (uv − r (u² + v²) / 2)² / (1 − r²)²."""
-        view, r = self.view, self.seen
+        view = self.view
+        r = self.seen
         if view.sample.observations is None:
             return np.ones(len(r))
         uneven = self.products(view.cubes, view.columns) + self.products(view.columns, view.cubes)

@@ -51,7 +51,8 @@ def market_backtest(context: dg.AssetExecutionContext, config: BacktestConfig) -
         raise CorrPipelineError(f"{file} holds a matrix. A backtest needs prices or returns, a row for each date.")
     n_series = loaded.table.shape[1]
     weights, notes = resolve_model(config.model, min(n_series, config.max_assets or n_series))
-    params, tags = {**config.model_dump(), "file_sha256": file_digest(file)}, {"dagster_run": context.run.run_id}
+    params = {**config.model_dump(), "file_sha256": file_digest(file)}
+    tags = {"dagster_run": context.run.run_id}
     about = "A backtest of minimum-variance portfolios. Its report is under Artifacts."
     with connect() as client, tracked_run(client, "market-backtest", params, tags, about) as run:
         settings = config.model_dump(exclude={"file", "kind", "model"})

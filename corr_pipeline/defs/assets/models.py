@@ -49,7 +49,8 @@ def reference_data(context: dg.AssetExecutionContext, reference: ReferenceResour
 
 
 def _model(kind: str, baseline: str, deps: list[dg.AssetsDefinition]) -> dg.AssetsDefinition:
-    name, safeguards = f"{kind}_dae_model", _SAFEGUARDS if kind in ("universal", "matrix") else {}
+    name = f"{kind}_dae_model"
+    safeguards = _SAFEGUARDS if kind in ("universal", "matrix") else {}
     reported = {"beats_baseline": f"On new samples it clearly beats {baseline}.", **dict(safeguards.values())}
 
     @dg.asset(
@@ -90,7 +91,8 @@ def _model(kind: str, baseline: str, deps: list[dg.AssetsDefinition]) -> dg.Asse
 
 def _checks(result: "Published", safeguards: dict[str, tuple[str, str]]) -> Iterator[dg.AssetCheckResult]:
     """A loser only gets warnings. The gate has already refused it, and the report should still say how it lost."""
-    verdict, warning = result.verdict, partial(dg.AssetCheckResult, severity=dg.AssetCheckSeverity.WARN)
+    verdict = result.verdict
+    warning = partial(dg.AssetCheckResult, severity=dg.AssetCheckSeverity.WARN)
     yield metadata.check("is_finite", [] if verdict.scores else ["Training diverged; the champion is unchanged."])
     scores = {f"{verdict.measure}_{who}": loss for who, loss in verdict.scores.items()}
     yield warning(check_name="beats_baseline", passed=verdict.beats_baseline, metadata=scores)
@@ -143,7 +145,8 @@ def benchmark_report(context: dg.AssetExecutionContext, experiment: ExperimentRe
     page = benchmark_page(result)
     store.write_benchmark(pa.Table.from_pandas(result.table, preserve_index=False), page)
     found = "\n".join(f"- {sentence}" for sentence in findings(result))
-    name, tags = f"benchmark-n{store.experiment.n_features}", {"dagster_run": context.run.run_id}
+    name = f"benchmark-n{store.experiment.n_features}"
+    tags = {"dagster_run": context.run.run_id}
     methods = methods_table(result)
     about = f"{as_markdown(methods)}\n\nThe benchmark's report is under Artifacts. Its findings:\n\n{found}"
     with connect() as client, tracked_run(client, name, parameters(store.experiment), tags, about) as run:

@@ -45,7 +45,8 @@ class File:
     def __init__(self, item: Item) -> None:
         if item.path.is_dir():
             raise CorrPipelineError("It is a folder within a folder, which is not read. Move it or its files up.")
-        self.item, options = item, item.options
+        self.item = item
+        options = item.options
         self.loaded = loaded = load(item.path, **_taken_by(load, options), **_taken_by(read_table, options))
         if loaded.kind != "matrix":
             used = {name: options[name] for name in ("forecast", "half_life") if name in options}
@@ -77,7 +78,9 @@ class File:
         return Result(cleaned, page, outliers)
 
     def _clean_matrix(self, weights: Weights | None, notes: list[str]) -> Cleaned:
-        loaded, table, options = self.loaded, self.loaded.table, self.item.options
+        loaded = self.loaded
+        table = self.loaded.table
+        options = self.item.options
         taken = _taken_by(clean_matrix, options)
         for name, value in _taken_by(clean, options).items():
             default = inspect.signature(clean).parameters[name].default
@@ -100,7 +103,10 @@ class Cohort:
     def __init__(self, item: Item) -> None:
         if item.options.get("forecast"):
             raise CorrPipelineError("A folder is a cohort, which has no forecast. Set `forecast=False` for it.")
-        self.item, self.loaded, self.left_out, sizes = item, {}, {}, []
+        self.item = item
+        self.loaded = {}
+        self.left_out = {}
+        sizes = []
         for member in item.members:
             try:
                 if (file := File(member)).loaded.kind == "matrix":
@@ -117,7 +123,8 @@ class Cohort:
     def clean(self, weights: Weights | None, remarks: list[str]) -> Result:
         from corr_pipeline.groups.report import groups_page
 
-        loaded, options = self.loaded, _for_clean(self.item.options, *self.loaded.values())
+        loaded = self.loaded
+        options = _for_clean(self.item.options, *self.loaded.values())
         options = {name: value for name, value in options.items() if value is not None and name != "forecast"}
         groups = clean_groups_quietly({name: each.table for name, each in loaded.items()}, model=weights, **options)
         notes = list(groups.notes)

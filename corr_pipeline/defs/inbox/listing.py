@@ -23,7 +23,8 @@ class Item:
     """
 
     def __init__(self, path: Path, patterns: list[tuple[str, Options]], *names: str) -> None:
-        self.path, self.name = path, path.name
+        self.path = path
+        self.name = path.name
         matching = (options for pattern, options in patterns if any(fnmatchcase(name, pattern) for name in names))
         self.options = {option: value for options in matching for option, value in options.items()}
         inside = _entries(path) if len(names) == 1 else []  # a folder in a cohort is only named, as left out

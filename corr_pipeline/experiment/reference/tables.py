@@ -98,7 +98,8 @@ def read_reference(tuning: Tuning) -> Reference:
 def _read_table(path: Path, options: dict[str, Any]) -> tuple[Table, list[str]]:
     from corr_pipeline.tables import load
 
-    loaded, notes = load(path, **options), Notes()
+    loaded = load(path, **options)
+    notes = Notes()
     if loaded.kind == "matrix":
         raise CorrPipelineError(f"{path} holds a matrix. Reference data must be observations, such as returns.")
     try:
@@ -107,10 +108,12 @@ def _read_table(path: Path, options: dict[str, Any]) -> tuple[Table, list[str]]:
         raise CorrPipelineError(f"{path}: {error}") from None
     if panel.values.shape[1] < 2:
         raise CorrPipelineError(f"{path} has one usable series, and a correlation needs two.")
-    values, dates = np.asarray(panel.values, dtype=float), None
+    values = np.asarray(panel.values, dtype=float)
+    dates = None
     if (index := as_dates(panel.index)) is not None:
         order = np.argsort(index, kind="stable")
-        values, dates = values[order], [str(date) for date in index[order]]
+        values = values[order]
+        dates = [str(date) for date in index[order]]
     with path.open("rb") as contents:
         digest = hashlib.file_digest(contents, "sha256").hexdigest()
     table = Table(path.name, values, [str(name) for name in panel.columns.names], dates, digest)

@@ -20,10 +20,13 @@ from corr_pipeline.experiment.reference.config import SHORTEST_WINDOW
 from corr_pipeline.experiment.reference.tables import Reference, Table
 from corr_pipeline.limits import MAX_TUNED_SERIES
 
-_VALIDATION_SHARE, _TEST_SHARE = 0.15, 0.3
+_VALIDATION_SHARE = 0.15
+_TEST_SHARE = 0.3
 _MANY_TABLES = 12  # from which on whole tables are held out
 _LEAST_GROUPS = 4  # in the test split, for an interval to say anything
-_MONTH, _YEAR = 21, 250  # rows
+# rows
+_MONTH = 21
+_YEAR = 250
 _LEAST_COVERAGE = 0.9  # the share of a window, and of its held-out rows, in which a series must be observed
 _MOST_HELD_OUT = 1000  # rows
 _MOST_SUBSETS = 3  # of the series, for each window of a table that is wider than N
@@ -90,7 +93,8 @@ class Splits:
 
     def walk(self, split: str, most: int, n_features: int | None = None) -> list[Window]:
         """Return up to ``most`` windows, spread over a split, each scored on rows of its own that follow it."""
-        rng, n_features = np.random.default_rng(0), n_features or self.n_features
+        rng = np.random.default_rng(0)
+        n_features = n_features or self.n_features
         places = list(self.places(split))
         repeats = int(np.clip(min(self.reference.n_features // n_features, most // len(places)), 1, _MOST_SUBSETS))
         windows = []
@@ -104,7 +108,8 @@ class Splits:
 
     def places(self, split: str) -> Iterator[tuple[Part, int, int]]:
         """Yield each window's part, first row and group. Split by time, a group is a period as long as a window."""
-        needed, group = self.window + max(self.horizon // 4, SHORTEST_WINDOW), 0
+        needed = self.window + max(self.horizon // 4, SHORTEST_WINDOW)
+        group = 0
         for part in self.parts[split]:
             for offset in range(0, part.n_rows - needed + 1, self.horizon):
                 yield part, part.start + offset, group + (offset // self.window if self.by == "time" else 0)
@@ -165,7 +170,8 @@ def _cut(rng: Generator, values: Array, n_samples: int, n_features: int) -> Wind
     halves = values[:n_samples], values[n_samples:]
     usable = np.ones(values.shape[1], dtype=bool)
     for half in halves:
-        low, high = np.fmin.reduce(half), np.fmax.reduce(half)
+        low = np.fmin.reduce(half)
+        high = np.fmax.reduce(half)
         usable &= (np.mean(~np.isnan(half), axis=0) >= _LEAST_COVERAGE) & (high - low > 1e-9 * np.abs(high))
     chosen = rng.permutation(np.flatnonzero(usable))[:n_features]
     if len(chosen) < 2:

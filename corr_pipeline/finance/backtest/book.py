@@ -17,7 +17,9 @@ class Book:
     """Weights that stay the same, or a DataFrame with a row for each date at whose close they were set."""
 
     def __init__(self, given: Any, columns: pd.Index) -> None:
-        self._columns, self._dates, self._left_out = columns, None, np.zeros(len(columns), dtype=int)
+        self._columns = columns
+        self._dates = None
+        self._left_out = np.zeros(len(columns), dtype=int)
         rows = [given]
         if isinstance(given, pd.DataFrame):
             if (dates := as_dates(given.index)) is None or dates.hasnans or dates.has_duplicates:

@@ -93,7 +93,8 @@ def _difference(title: str, rows: pd.DataFrame, labels: list[str]) -> Figure:
 def _history(backtest: Backtest, span: int) -> list[bytes]:
     volatility = backtest.returns.drop(columns=list(backtest.failures)).rolling(span).std() * backtest.annualiser
     relative = volatility.div(volatility[REFERENCE], axis=0)
-    least, most = np.nanmin(relative), min(1.5, np.nanmax(relative))
+    least = np.nanmin(relative)
+    most = min(1.5, np.nanmax(relative))
     return [
         _curves(backtest, volatility, "Volatility", (0, 1.5 * volatility[REFERENCE].max())),
         _curves(backtest, relative, "Volatility divided by QIS's", (least - 0.02, most + 0.02)),

@@ -18,7 +18,8 @@ _MOST_DIGITS = 8
 
 def summary(backtest: Backtest) -> str:
     """Say in a few sentences what was held, when, and in which units the figures are."""
-    fewest, most = backtest.n_assets.min(), backtest.n_assets.max()
+    fewest = backtest.n_assets.min()
+    most = backtest.n_assets.max()
     assets = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     unit = f"annualised at {backtest.rows_per_year:,.0f} rows a year" if backtest.rows_per_year else "per row"
     kind = "Long-only minimum-variance" if backtest.settings.long_only else "Minimum-variance"
@@ -74,7 +75,8 @@ def grid(table: pd.DataFrame, measures: dict[str, Measure], labels: dict[str, st
 
 
 def _cell(row: dict[Any, Any], measure: Measure) -> Cell:
-    digits, sign = measure.digits, "+" if "difference" in row else ""
+    digits = measure.digits
+    sign = "+" if "difference" in row else ""
     if row.get("measure") == "volatility" and row["value"] > 0:  # its size depends on the data's unit and frequency
         digits = max(0, digits - 1 - math.floor(math.log10(row["value"])))
     value = "n/a" if math.isnan(row["value"]) else f"{row['value']:.{digits}f}"

@@ -98,7 +98,8 @@ def walk(returns: pd.DataFrame, settings: WalkSettings, first: np.ndarray) -> tu
         notes.append(f"Rows left out because they are all empty or zero: {len(returns) - len(panel):,}.")
     values = panel.to_numpy()
     history = check(History(values, panel.index, panel.columns, unit=unit_of_returns(values)), Stage.ROWS)
-    given, history.keep_moves = history.values, True
+    given = history.values
+    history.keep_moves = True
     notes += check(history, Stage.VALUES | Stage.DOUBTS).notes
     market = Market(history.index, given, history.values)
     n_rows = len(market.index)

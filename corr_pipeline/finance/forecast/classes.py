@@ -85,8 +85,12 @@ def _cluster(scores: Array, logs: Array) -> tuple[np.ndarray, Array]:
     n_features = len(logs)
     n = min(n_features, _MOST_CLUSTERED)
     chosen = np.argsort(logs)[np.linspace(0, n_features - 1, n).round().astype(int)]
-    gram, belongs, level = scores[:, chosen].T @ scores[:, chosen], np.eye(n), logs[chosen]
-    lengths, sizes, left = np.ones(n), np.ones(n), np.ones(n, dtype=bool)
+    gram = scores[:, chosen].T @ scores[:, chosen]
+    belongs = np.eye(n)
+    level = logs[chosen]
+    lengths = np.ones(n)
+    sizes = np.ones(n)
+    left = np.ones(n, dtype=bool)
     table = _affinity(gram, level[:, None] - level, sizes, len(scores))
     np.fill_diagonal(table, -1)
     while table.max() > 0:
@@ -96,7 +100,9 @@ def _cluster(scores: Array, logs: Array) -> tuple[np.ndarray, Array]:
         gram[:, a] += sign * gram[:, b]
         belongs[a] += sign * belongs[b]
         level[a] = (sizes[a] * level[a] + sizes[b] * level[b]) / (sizes[a] + sizes[b])
-        lengths[a], sizes[a], left[b] = np.sqrt(gram[a, a]), sizes[a] + sizes[b], False
+        lengths[a] = np.sqrt(gram[a, a])
+        sizes[a] = sizes[a] + sizes[b]
+        left[b] = False
         affinity = _affinity(gram[a] / (lengths[a] * lengths), level[a] - level, sizes[a] / sizes, len(scores))
         table[a] = table[:, a] = np.where(left, affinity, -1)
         table[a, a] = table[b] = table[:, b] = -1
@@ -106,5 +112,6 @@ def _cluster(scores: Array, logs: Array) -> tuple[np.ndarray, Array]:
     labels = (affinity * np.sqrt(sizes[left, None])).argmax(axis=0)
     signs = np.where(correlation[labels, np.arange(n_features)] < -_TIED, -1.0, 1.0)
     labels[affinity.max(axis=0) < 0] = left.sum()
-    labels[chosen], signs[chosen] = np.abs(belongs[left]).argmax(axis=0), belongs[left].sum(axis=0)
+    labels[chosen] = np.abs(belongs[left]).argmax(axis=0)
+    signs[chosen] = belongs[left].sum(axis=0)
     return labels, signs

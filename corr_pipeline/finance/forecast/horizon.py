@@ -39,10 +39,12 @@ class Dynamics:
 
         This is the forecast of a GJR-GARCH model with fixed constants, whose long-run level is the columns' mean.
         """
-        seen, usual = ~np.isnan(squares), np.nanmean(squares, axis=0)
+        seen = ~np.isnan(squares)
+        usual = np.nanmean(squares, axis=0)
         shocks = squares * (1 - self.asymmetry * signs)
         shocks = np.where(seen, shocks * usual / (np.nanmean(shocks, axis=0) + 1e-300), usual)
-        weights, keep = 0.5 ** (np.arange(len(squares))[::-1] / self.half_life), 0.5 ** (1 / self.reversion)
+        weights = 0.5 ** (np.arange(len(squares))[::-1] / self.half_life)
+        keep = 0.5 ** (1 / self.reversion)
         left = (1 - keep**horizon) / (horizon * (1 - keep))
         return usual + self.share * left * (weights @ shocks / weights.sum() - usual)
 
@@ -73,12 +75,15 @@ def _sum_of_lags(returns: Array, horizon: int, product: Callable[[Array, Array],
     """Σ (1 − k / horizon) ρₖ, as in Newey and West's estimate, over the first lags k as long as they stand out."""
     scores = np.nan_to_num(np.clip(returns / (np.nanmean(np.abs(returns), axis=0) + 1e-300), -4, 4))
     scores /= np.linalg.norm(scores, axis=0) + 1e-300
-    total, lasting = np.zeros_like(product(scores[:1], scores[:1])), np.True_
+    total = np.zeros_like(product(scores[:1], scores[:1]))
+    lasting = np.True_
     # Chance should pass the first lag of none of the entries. Once that has passed, two standard errors will do.
     errors = np.sqrt(2 * np.log(50 * total.size)), 2
     for lag in range(1, min(horizon, _MOST_LAGS + 1, len(scores))):
-        now, before = scores[lag:], scores[:-lag]
-        correlation, error = product(now, before), np.sqrt(product(now**2, before**2))
+        now = scores[lag:]
+        before = scores[:-lag]
+        correlation = product(now, before)
+        error = np.sqrt(product(now**2, before**2))
         lasting = lasting & (np.abs(correlation) > np.maximum(errors[lag > 1] * error, _LEAST_LAG))
         if not lasting.any():
             break

@@ -31,15 +31,18 @@ def look_ahead(
     covariance: Updated, returns: Array, classes: list[AssetClass], horizon: int, dynamics: Dynamics
 ) -> Updated:
     """Return the covariance of one row, averaged over ``horizon`` rows after T x N ``returns`` with NaN for gaps."""
-    rows, weights = np.empty_like(returns), np.zeros((returns.shape[1], len(classes)))
+    rows = np.empty_like(returns)
+    weights = np.zeros((returns.shape[1], len(classes)))
     markets = np.empty((len(returns), len(classes)))
     for k, (members, mix) in enumerate(classes):
         scores, unit, size = standard_scores(returns[:, members])
         rows[:, members] = np.where(np.isnan(returns[:, members]), np.nan, unit * scores.clip(-10 * size, 10 * size))
-        weights[members, k], markets[:, k] = mix, len(mix) * _mean(rows[:, members] * mix)
+        weights[members, k] = mix
+        markets[:, k] = len(mix) * _mean(rows[:, members] * mix)
 
     factors = np.sqrt(variance_ratios(rows, horizon))
-    shared, variances = covariance.times(weights), covariance.diagonal()
+    shared = covariance.times(weights)
+    variances = covariance.diagonal()
     for k, (members, mix) in enumerate(classes):
         if len(members) > 1:
             variance = shared[members, k] @ mix
@@ -54,14 +57,18 @@ def look_ahead(
     loadings = np.linalg.solve(past, shared.T).T
     coming = _coming(past, markets, horizon, dynamics)
     own = np.maximum(covariance.diagonal() - np.sum(loadings * shared, axis=1), 1e-12 * covariance.diagonal())
-    moves, shares = np.zeros_like(loadings), np.zeros(len(classes))
+    moves = np.zeros_like(loadings)
+    shares = np.zeros(len(classes))
     for k, (members, mix) in enumerate(classes):
         if len(members) > 2:
-            signs, noise = np.sign(mix), own[members] / past[k, k]
+            signs = np.sign(mix)
+            noise = own[members] / past[k, k]
             move, share = _drift(rows[:, members] * signs, markets[:, k], loadings[members, k] * signs, noise)
-            moves[members, k], shares[k] = move * signs, min(share, dynamics.drift)
+            moves[members, k] = move * signs
+            shares[k] = min(share, dynamics.drift)
     # Each class's loadings move or stay independently of the others'.
-    mean, spread = coming * shares, coming * np.outer(shares, shares) + np.diag(np.diag(coming) * shares * (1 - shares))
+    mean = coming * shares
+    spread = coming * np.outer(shares, shares) + np.diag(np.diag(coming) * shares * (1 - shares))
     return covariance.plus(np.hstack([loadings, moves]), np.block([[coming - past, mean], [mean.T, spread]]))
 
 
@@ -100,6 +107,7 @@ def _drift(rows: Array, market: Array, betas: Array, noise: Array) -> tuple[Arra
     market = np.nan_to_num(market)
     earned = np.where(np.isnan(rows), np.outer(market, betas), rows) @ bet / (bet @ betas + 1e-300)
     starts = np.unique(np.arange(_BLOCKS) * len(rows) // _BLOCKS)
-    exposures, squares = np.add.reduceat(earned * market, starts), np.add.reduceat(market**2, starts)
+    exposures = np.add.reduceat(earned * market, starts)
+    squares = np.add.reduceat(market**2, starts)
     change = np.var(np.clip(exposures[squares > 0] / squares[squares > 0], -10, 10))
     return uncertain * (np.average(betas, weights=uncertain) - betas), _DRIFT_PER_VARIANCE * float(change)

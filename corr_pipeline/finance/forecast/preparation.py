@@ -80,7 +80,8 @@ def prepare(values: Array, preparation: Preparation = DAILY, classes: Sequence[n
     slow = _decay(len(values), preparation.half_life_for(values.shape[1]))
     fast = _decay(len(values), preparation.volatility_half_life)
     slow += preparation.recent_share * (fast - slow)
-    prepared, rescaling = np.empty_like(values), np.empty(values.shape[1])
+    prepared = np.empty_like(values)
+    rescaling = np.empty(values.shape[1])
     for members in classes or [np.arange(values.shape[1])]:
         prepared[:, members], rescaling[members] = _prepare_class(values[:, members], preparation, slow, fast)
     return Prepared(prepared, slow, rescaling / np.sqrt(np.mean(rescaling**2)))
@@ -88,7 +89,8 @@ def prepare(values: Array, preparation: Preparation = DAILY, classes: Sequence[n
 
 def _prepare_class(values: Array, preparation: Preparation, slow: Array, fast: Array) -> tuple[Array, Array]:
     """Clip jumps, damp wild days, and rescale what the market leaves of each series to its forecast variance."""
-    seen, (scores, unit, size) = ~np.isnan(values), standard_scores(values)
+    seen = ~np.isnan(values)
+    scores, unit, size = standard_scores(values)
     clipped = np.clip(scores, -preparation.clip * size, preparation.clip * size)
 
     def variance(weights: Array, part: Array) -> Array:

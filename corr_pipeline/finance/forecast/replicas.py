@@ -17,7 +17,8 @@ from corr_pipeline.finance.forecast.preparation import standard_scores
 
 _LARGEST = 0.01  # variance of a relation in new rows, for series of variance one. Two share classes have more.
 _GAP = 4.0  # from it to the next eigenvalue, which noise does not open while some rows are to spare
-_SPARE_ROWS, _MOST_SERIES = 20, 1000
+_SPARE_ROWS = 20
+_MOST_SERIES = 1000
 _FLOOR = 1e-7
 
 
@@ -37,9 +38,11 @@ class Relations:
 
     def restore(self, covariance: Updated, horizon: int, dynamics: Dynamics) -> Updated:
         """Turn the standardised covariance C into (I − V V') C (I − V V') + V Λ V', for the books' forecasts Λ."""
-        books, along = self.vectors / self.scale[:, None], self.vectors * self.scale[:, None]
+        books = self.vectors / self.scale[:, None]
+        along = self.vectors * self.scale[:, None]
         variances = np.maximum(dynamics.variance(self.returns**2, horizon), _FLOOR)
-        shared, one = covariance.times(books), np.eye(len(variances))
+        shared = covariance.times(books)
+        one = np.eye(len(variances))
         core = np.block([[books.T @ shared + np.diag(variances), -one], [-one, 0 * one]])
         return covariance.plus(np.hstack([along, shared]), core)
 
@@ -61,7 +64,8 @@ def find_relations(returns: Array) -> Relations | None:
         chosen = np.flatnonzero(seen.all(axis=0))
     rows = returns[seen[:, chosen].all(axis=1)][:, chosen]
     varying = np.ptp(rows, axis=0) > 0
-    chosen, rows = chosen[varying], rows[:, varying]
+    chosen = chosen[varying]
+    rows = rows[:, varying]
     if len(chosen) < 2 or len(rows) < 2 * _SPARE_ROWS:
         return None
     scores, unit, size = standard_scores(rows)
@@ -71,15 +75,21 @@ def find_relations(returns: Array) -> Relations | None:
     if len(chosen) > min(0.8 * len(rows), len(rows) - _SPARE_ROWS, _MOST_SERIES):
         # Too many for the rows: search those nearest to the market, as funds and indices are.
         nearest = np.argsort(-np.abs(damped.sum(axis=1) @ damped))[: min(len(rows) // 2, _MOST_SERIES)]
-        chosen, unit, lengths = chosen[nearest], unit[nearest], lengths[nearest]
-        damped, scores = damped[:, nearest], scores[:, nearest]
+        chosen = chosen[nearest]
+        unit = unit[nearest]
+        lengths = lengths[nearest]
+        damped = damped[:, nearest]
+        scores = scores[:, nearest]
     values, vectors = np.linalg.eigh(damped.T @ damped)
     # Fitting lowers a relation's variance by this factor in these rows, and raises it as much in new ones.
     free = 1 - len(chosen) / len(rows)
     clear = (values[:-1] < _LARGEST * free**2) & (values[1:] > _GAP * np.maximum(values[:-1], 1e-12))
     if not clear.any():
         return None
-    vectors, lengths = vectors[:, : np.flatnonzero(clear)[-1] + 1], lengths / np.sqrt(len(rows))
-    books, scale = np.zeros((returns.shape[1], vectors.shape[1])), np.ones(returns.shape[1])
-    books[chosen], scale[chosen] = vectors, unit * lengths
+    vectors = vectors[:, : np.flatnonzero(clear)[-1] + 1]
+    lengths = lengths / np.sqrt(len(rows))
+    books = np.zeros((returns.shape[1], vectors.shape[1]))
+    scale = np.ones(returns.shape[1])
+    books[chosen] = vectors
+    scale[chosen] = unit * lengths
     return Relations(books, scale, scores / lengths @ vectors / np.sqrt(free))

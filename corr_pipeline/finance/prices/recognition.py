@@ -53,7 +53,8 @@ def moves_like_returns(values: Array) -> bool:
     for column in _judged(values).T:
         moved = column[moves(column)][-_JUDGED[0] :]
         if len(moved) >= 8:
-            signs, (middle, large) = np.sign(moved), np.quantile(np.abs(moved), [0.5, 0.9])
+            signs = np.sign(moved)
+            middle, large = np.quantile(np.abs(moved), [0.5, 0.9])
             balanced = abs(signs.mean()) < 0.25 + 2 / np.sqrt(len(moved))
             forgetful = np.mean(signs[1:] == signs[:-1]) < 0.57 + 1 / np.sqrt(len(moved))
             continuous = len(np.unique(moved)) > min(len(moved) / 2, 20) and bool((moved % 1).any())

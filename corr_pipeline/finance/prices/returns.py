@@ -31,7 +31,9 @@ def take_log_returns(history: History) -> int:
     prices = history.values
     returns = changes(np.log(np.where(prices > 0, prices, np.nan)))
     returns[prices[1:] == 0] = TOTAL_LOSS
-    history.values, history.index, history.holds = returns, history.index[1:], "log returns"
+    history.values = returns
+    history.index = history.index[1:]
+    history.holds = "log returns"
     check(history, Stage.ROWS | Stage.VALUES)
     return _check_spans(history)
 
@@ -45,7 +47,8 @@ def _sort_by_date(history: History) -> None:
     if not dates.is_monotonic_decreasing:
         history.notes.append("The rows were out of order; sorted them by date.")
     order = dates.argsort(kind="stable")
-    history.values, history.index = history.values[order], history.index[order]
+    history.values = history.values[order]
+    history.index = history.index[order]
 
 
 def _check_spans(history: History) -> int:

@@ -63,7 +63,9 @@ def is_numeric_header(grid: Grid, body: Positions, series: Positions) -> bool:
     """Tell whether a first row of whole numbers names the columns, as 0, 1, 2 or the codes of Tokyo's shares do."""
     if len(body) < 2:
         return False
-    first, second, kinds = grid.row(body[0]), grid.row(body[1]), grid.kinds[body[0]]
+    first = grid.row(body[0])
+    second = grid.row(body[1])
+    kinds = grid.kinds[body[0]]
     columns = series[is_number(kinds[series])]
     names = [first[column] for column in columns]
     if not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
@@ -100,7 +102,8 @@ def check_lengths(grid: Grid, header: list[list[str]], body: Positions) -> list[
     """Refuse rows whose cells may have slipped into the wrong columns. Returns the header, aligned with the data."""
     if grid.separator is None:
         return header
-    kinds, lengths = grid.kinds[body], grid.lengths[body]
+    kinds = grid.kinds[body]
+    lengths = grid.lengths[body]
     numbers = is_number(kinds)
     used = int(np.flatnonzero(numbers.any(axis=0))[-1]) + 1
     usual = int(np.bincount(lengths).argmax())

@@ -56,7 +56,8 @@ def _traits(table: pd.DataFrame) -> pd.DataFrame:
     # Among prices, zeros and the odd negative are a vendor's blanks or faults, and would hide the wandering.
     values = values.mask((values <= 0).to_numpy() & positive.to_numpy())
     centre = values.median()
-    step, spread = (values - values.ffill().shift()).abs().mean(), (values - centre).abs().mean()
+    step = (values - values.ffill().shift()).abs().mean()
+    spread = (values - centre).abs().mean()
     steady = step < 0.15 * centre
     # Independent draws step 1.4 times their spread, and smoothed returns 0.8 times. A random walk steps half of its
     # spread after 25 steps, and ever less from then on.

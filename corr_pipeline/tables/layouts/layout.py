@@ -32,7 +32,8 @@ def find_table(grid: Grid) -> Columns:
         header, body = matrix
     else:
         rows = _Rows(grid, top + bool(options.header_row))
-        header, body = [grid.row(top)] if options.header_row else [], rows.first_table()
+        header = [grid.row(top)] if options.header_row else []
+        body = rows.first_table()
         if options.header_row is None:
             header, body = rows.split_header(body)
         header = check_lengths(grid, header, body)
@@ -78,21 +79,25 @@ class _Rows:
     """What each row of a grid looks like, from row ``top`` on."""
 
     def __init__(self, grid: Grid, top: int) -> None:
-        self.grid, kinds = grid, grid.kinds
+        self.grid = grid
+        kinds = grid.kinds
         self.filled = kinds.any(axis=1) & (np.arange(len(kinds)) >= top)
         self.numeric = is_number(kinds).any(axis=1) & self.filled
         if not self.numeric.any():
             fix = " If the cells were split wrongly, set `separator`." if grid.separator else ""
             raise CorrPipelineError(f"There are no rows of numbers.{fix}")
         seen = kinds[self.numeric]
-        numbers, dates, texts = is_number(seen).sum(axis=0), (seen == DATE).sum(axis=0), (seen == TEXT).sum(axis=0)
+        numbers = is_number(seen).sum(axis=0)
+        dates = (seen == DATE).sum(axis=0)
+        texts = (seen == TEXT).sum(axis=0)
         if grid.options.transpose and grid.options.series_column == 1 and numbers[1:].any():
             numbers[0] = 0  # they are names
         self.series = np.flatnonzero((numbers > 0) & (numbers >= dates + texts))
         if not len(self.series):
             self.series = np.flatnonzero(numbers)
         cells = kinds[:, self.series]
-        n_words, self.n_numbers = (cells >= DATE).sum(axis=1), is_number(cells).sum(axis=1)
+        n_words = (cells >= DATE).sum(axis=1)
+        self.n_numbers = is_number(cells).sum(axis=1)
         if 2 * dates.max() > len(seen):
             dated = np.flatnonzero(dates > numbers + texts)
             self.anchor = int(dated[0])
@@ -121,7 +126,8 @@ class _Rows:
         last = first
         while last + 1 < len(runs) and self._continues(runs[last][-1], runs[last + 1][0], above):
             last += 1
-        body, names = np.concatenate(runs[first : last + 1]), {cell for row in above for cell in row}
+        body = np.concatenate(runs[first : last + 1])
+        names = {cell for row in above for cell in row}
         while len(body) > 1 and key(name := self.grid.row(body[-1])[self.anchor]) in _SUMMARIES and name not in names:
             body = body[:-1]  # a last row such as "Total" passes for data when the other rows are named too
         end = runs[last + 1][0] if last + 1 < len(runs) else len(self.data)
@@ -178,7 +184,8 @@ class _Rows:
             self.grid.note(f"Left out {counted(len(rows), 'row')} {where}, from {self.grid.place(rows[0])}: {starts}.")
 
     def _stray(self, row: int) -> CorrPipelineError:
-        cell, fix = self.grid.quote(row, self.anchor), "Mend or remove the row."
+        cell = self.grid.quote(row, self.anchor)
+        fix = "Mend or remove the row."
         if self.anchor in self.series:
             return CorrPipelineError(f"{cell} is not a number. {MEND_OR_DECLARE}")
         if self.grid.kinds[row, self.anchor] <= MISSING:
@@ -194,13 +201,15 @@ class _Rows:
         else:
             chosen = header_rows(self.grid, above, np.intersect1d(self.series, used), self.comment)
         if not chosen and is_numeric_header(self.grid, body, self.series):
-            chosen, body = [int(body[0])], body[1:]
+            chosen = [int(body[0])]
+            body = body[1:]
         elif not chosen and is_axis_header(self.grid, body[0], body[1:], self.series):
             self.grid.note(
                 f"Took the numbers in {self.grid.place(body[0])} as names, since they run one way as wavelengths do; "
                 "`header_row=0` reads them as data."
             )
-            chosen, body = [int(body[0])], body[1:]
+            chosen = [int(body[0])]
+            body = body[1:]
         if body[0] - 1 in above and self._is_damaged(above[-1], body[0]) and not self.heading[above[-1]]:
             names = self.grid.row(above[-1])
             are_names = all(names[column].isalnum() for column in self.series)

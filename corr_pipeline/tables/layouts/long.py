@@ -26,7 +26,8 @@ def find_series_column(table: Columns, timeline: Timeline | None) -> int | None:
     n_rows = table.n_rows
     dates = pd.factorize(timeline.index)[0].astype(np.int64)
     repeats = n_rows - (dates.max() + 1) - (dates < 0).sum()
-    tickers, named = table.named(*TICKER_NAMES), table.named(*SERIES_NAMES)
+    tickers = table.named(*TICKER_NAMES)
+    named = table.named(*SERIES_NAMES)
     texts = np.flatnonzero(2 * table.n_texts > n_rows).tolist()
     # Unnamed codes: among few columns, and only if most dates repeat.
     codes = np.flatnonzero(table.n_numbers == n_rows).tolist() if 3 * repeats > n_rows else []
@@ -53,9 +54,11 @@ def find_series_column(table: Columns, timeline: Timeline | None) -> int | None:
 
 def _check_not_long(table: Columns) -> None:
     """Refuse a table without dates in which names repeat beside one column of values, and perhaps one of steps."""
-    n_rows, numeric = table.n_rows, np.flatnonzero(table.n_numbers > table.n_texts)
+    n_rows = table.n_rows
+    numeric = np.flatnonzero(table.n_numbers > table.n_texts)
     for column in np.flatnonzero(table.n_texts == n_rows).tolist() if len(numeric) in (1, 2) else ():
-        names, steps = table.words(column), table.words(numeric[0])
+        names = table.words(column)
+        steps = table.words(numeric[0])
         crossed = 2 * len(steps.categories) <= n_rows == len(set(zip(steps.codes, names.codes, strict=True)))
         if 1 < len(names.categories) <= n_rows / 2 and (len(numeric) == 1 or crossed):
             raise CorrPipelineError(
@@ -67,12 +70,15 @@ def _check_not_long(table: Columns) -> None:
 def read_long(table: Columns, timeline: Timeline, column: int) -> pd.DataFrame:
     """Return one column for each series, in the order in which they first appear."""
     spare = [c for c in range(table.width) if c != column and c not in timeline.columns]
-    rows, asked = np.ones(table.n_rows, bool), table.options.value
+    rows = np.ones(table.n_rows, bool)
+    asked = table.options.value
     for fields in (table.words(c) for c in spare if table.n_texts[c] == table.n_rows):
         if are_fields(fields.categories, asked):  # the column says which field each row holds
-            rows, asked = np.asarray(fields == choose_field(fields.categories, asked, table.notes)), None
+            rows = np.asarray(fields == choose_field(fields.categories, asked, table.notes))
+            asked = None
             break
-    values, words = _values(table, spare, asked), table.words(column)
+    values = _values(table, spare, asked)
+    words = table.words(column)
     observed = rows & ~np.isnan(values)
     timeline.check_complete(table, observed)
     if (nameless := observed & (table.kinds[:, column] == EMPTY)).any():
@@ -86,7 +92,9 @@ def read_long(table: Columns, timeline: Timeline, column: int) -> pd.DataFrame:
     merged, labels = pd.factorize(table.labels(words.categories[used]))
     seen = observed[kept]
     check_filling(int(seen.sum()), len(dates), len(labels))
-    kept, at, of = kept[seen], at[seen], merged[of][seen]
+    kept = kept[seen]
+    at = at[seen]
+    of = merged[of][seen]
     wide = np.full((len(dates), len(labels)), np.nan)
     wide[at, of] = values[kept]
     if (clash := wide[at, of] != values[kept]).any():

@@ -98,17 +98,20 @@ def name_series(table: Columns, columns: Positions) -> tuple[Positions, pd.Index
         return columns, pd.RangeIndex(len(columns))
     # Of rows that tell as many columns apart, take one that says that it names them; or else the first.
     rows = sorted(table.header, key=lambda row: not {key(cell) for cell in row[: columns[0]]} & _NAMING)
-    plain, spread = [[row[column] for column in columns] for row in rows], [_spread(row, columns) for row in rows]
+    plain = [[row[column] for column in columns] for row in rows]
+    spread = [_spread(row, columns) for row in rows]
     names = max(plain if any(map(any, plain)) else spread, key=variety)
     # Where each column has a name of its own, a row of fields only describes them.
     own = [row for row in plain if variety(row) == len(row) > 1 and not are_fields(row, value)]
     if own and len(rows) > 1 and value is None:
-        names, spread = own[0], []
+        names = own[0]
+        spread = []
     if value == "all":
         names = _stacked(spread) if variety(names) < len(names) else names
     elif found := _find_fields(names, spread, value):
         kept = np.flatnonzero(np.array(found[-1], object) == choose_field(found[-1], value, table.notes))
-        columns, names = columns[kept], max(([row[at] for at in kept] for row in found), key=variety)
+        columns = columns[kept]
+        names = max(([row[at] for at in kept] for row in found), key=variety)
     elif value is not None:
         choose_field(names, value, table.notes)  # refuses it, and lists what there is
     elif len(rows) > 1 and variety(names) < len(names):
@@ -127,7 +130,8 @@ def _stacked(rows: list[list[str]]) -> list[str]:
 
 def _spread(row: list[str], columns: Positions) -> list[str]:
     """Return a row's names above some columns. As in a merged cell, each also stands for the blanks to its right."""
-    cells, last = [], ""
+    cells = []
+    last = ""
     for column, cell in enumerate(row):
         is_corner = column < columns[0] and key(cell) in (*TIME_NAMES, *SERIES_NAMES, "price", "attributes")
         last = "" if is_corner else cell or last

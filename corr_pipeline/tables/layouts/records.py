@@ -42,7 +42,8 @@ def occasion_columns(table: Columns) -> list[int]:
 
     They are known by name, or as a count that starts again whenever the column beside it changes. Some may be skipped.
     """
-    found, width = set(), table.width
+    found = set()
+    width = table.width
     for column in {*range(width)[:5], *range(width)[-3:]}:
         if (counts := table.counts(column)) is None:
             continue
@@ -81,7 +82,9 @@ def ordering_timeline(table: Columns) -> Timeline | None:
     options = table.options
     if options.date_column is not None or options.series_column is not None or options.value not in (None, "all"):
         return find_timeline(table)
-    labels, dated, n_rows = _row_labels(table), date_columns(table), table.n_rows
+    labels = _row_labels(table)
+    dated = date_columns(table)
+    n_rows = table.n_rows
     values = np.setdiff1d(np.flatnonzero(table.n_numbers > table.n_texts), labels + table.named(*TIME_NAMES)).tolist()
     names_each_row = any(table.n_distinct(column) == n_rows for column in labels)
     has_items = len(values) > 2 and not are_fields(table.names[column] for column in values)

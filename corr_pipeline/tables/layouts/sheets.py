@@ -18,7 +18,8 @@ def read_sheets(sheets: Sheets, read_grid: Callable[[Grid], pd.DataFrame], notes
     # A first sheet without dates may be a summary of the others, if it is shorter than they are.
     may_be_summary = not isinstance(main.index, pd.DatetimeIndex) and len(main) <= len(sheets.grids) > 2
     may_be_series = len(sheets.grids) > 1 and (_is_one_series(main) or may_be_summary) and not are_fields(sheets.grids)
-    series, series_notes = {}, []
+    series = {}
+    series_notes = []
     for name, read in sheets.grids.items() if may_be_series else ():
         grid = read()
         try:

@@ -62,7 +62,8 @@ def find_timeline(table: Columns) -> Timeline | None:
         return read_timeline(table, column) or _steps(table, column)
     full = 2 * (table.n_dates + table.n_numbers + table.n_texts) > table.n_rows
     spelled = date_columns(table)
-    strict, named = table.named(*_DATE_NAMES), table.named(*TIME_NAMES)
+    strict = table.named(*_DATE_NAMES)
+    named = table.named(*TIME_NAMES)
     for column in [*(c for c in strict if full[c] or c in spelled), *(c for c in spelled if full[c])]:
         # Names such as "Date" in the corner of a header may stand above row names, or above the series themselves.
         if column in spelled or table.n_numbers[column] or table.words(column).categories.str.contains(r"\d").any():
@@ -120,7 +121,8 @@ def _numeric(table: Columns, column: int, *, named: bool) -> Timeline | None:
 
 
 def _with_time(table: Columns, column: int, dates: pd.DatetimeIndex) -> Timeline:
-    beside, name = column + 1, table.names[column] if column in table.named(*TIME_NAMES) else None
+    beside = column + 1
+    name = table.names[column] if column in table.named(*TIME_NAMES) else None
     dates = dates.as_unit("us").rename(name or next((row[column] for row in table.header[::-1] if row[column]), None))
     if beside < table.width and (table.n_texts[beside] or beside in table.named("time")):
         words = table.words(beside)
@@ -175,13 +177,15 @@ def parse_dates(table: Columns, texts: pd.Index, quote: Callable[[int], str]) ->
             raise CorrPipelineError(
                 f"{quote(first)} could be {meanings}, and no other date settles it. Say which with `date_order`."
             )
-        days, name = valid[even[0]], _ORDER_NAMES[even[0]]
+        days = valid[even[0]]
+        name = _ORDER_NAMES[even[0]]
         table.note(f"Read the dates {name}, the only order that spaces them evenly; `date_order` overrides.")
     # A spreadsheet in the wrong locale converts only the dates whose day and month it can swap.
     converted = np.asarray(texts.str.match(ISO_PATTERN))
     is_in_order = days.is_monotonic_increasing or days.is_monotonic_decreasing
     if 0 < converted.mean() < 1 and (days.day[converted] <= 12).all() and not is_in_order:
-        a, b = quote(int(converted.argmax())), quote(int(converted.argmin()))
+        a = quote(int(converted.argmax()))
+        b = quote(int(converted.argmin()))
         raise CorrPipelineError(
             f"The dates are out of order and spelled two ways: {a} and {b[:-1]}. A spreadsheet may have swapped day "
             "and month in some of them: export the file again."

@@ -73,7 +73,8 @@ def transposition_hint(frame: pd.DataFrame) -> str | None:
     """Return a note if the names or the numbers of a table without dates suggest that its series are in rows."""
     if frame.index.dtype.kind == "M" or min(frame.shape) < 3:
         return None
-    rows, columns = frame.index[:200].astype(str), frame.columns[:200].astype(str)
+    rows = frame.index[:200].astype(str)
+    columns = frame.columns[:200].astype(str)
     part = frame.iloc[:2000, :200].replace([np.inf, -np.inf], np.nan)
     if re.fullmatch(_SERIES_CORNER, key(str(frame.index.name))) or rows.str.fullmatch(_SERIES_LABEL).mean() > 0.8:
         reason = "The rows are named like series"

@@ -22,7 +22,8 @@ def read_published(grid: Grid) -> pd.DataFrame | None:
     if not (finding := find_matrix(grid)):
         return None
     found, matched, more = finding
-    blocks, rows = found.blocks, found.kept_rows(matched.values())
+    blocks = found.blocks
+    rows = found.kept_rows(matched.values())
     if len(rows) > 2 * len(matched) + 3 and all(number_of(label) is not None for label in rows):
         return None  # these are numbered observations
     _check_is_one_whole(grid, blocks)
@@ -94,10 +95,13 @@ def _is_square(blocks: list[Block], matched: dict[str, str], rows: list[str]) ->
 def _read_blocks(found: Blocks, rows: list[str]) -> tuple[pd.DataFrame, dict[str | None, list[pd.Series]]]:
     """Return the numbers of the labelled rows under every column, and the rows of statistics by what they hold."""
     check_shape(len(rows), len(found.columns))
-    index, columns, by_role = pd.Index(rows), pd.Index(found.columns), defaultdict(list)
+    index = pd.Index(rows)
+    columns = pd.Index(found.columns)
+    by_role = defaultdict(list)
     values = np.full((len(index), len(columns)), np.nan)
     for block in found.blocks:
-        own, names = {label: row for label, row in block.rows.items() if label in index}, list(block.columns)
+        own = {label: row for label, row in block.rows.items() if label in index}
+        names = list(block.columns)
         wanted = {row: role for row, role in block.statistics if role in ("count", "deviation", None)}
         at = np.array(sorted({*own.values(), *wanted}), np.intp)
         numbers = read_numbers(found.grid, at, list(block.columns.values()), found.grid.notes)
@@ -113,9 +117,11 @@ def _with_edges(table: pd.DataFrame, matched: dict[str, str]) -> tuple[dict[str,
 
     A triangle without its diagonal needs no row for the series at one end, and no column for that at the other.
     """
-    series, labels = dict(matched), list(matched.values())
+    series = dict(matched)
+    labels = list(matched.values())
     core = table.loc[labels, list(matched)].to_numpy()
-    rows, columns = table.index.get_indexer(labels), table.columns.get_indexer(list(matched))
+    rows = table.index.get_indexer(labels)
+    columns = table.columns.get_indexer(list(matched))
     is_numbered = all(number_of(name) is not None for name in matched)
     if not (is_numbered or np.isnan(np.diag(core)).all()):
         return series, labels
@@ -126,7 +132,9 @@ def _with_edges(table: pd.DataFrame, matched: dict[str, str]) -> tuple[dict[str,
         is_statistic = statistic(name) and (len(name) > 1 or name == "M" or are_counts(values))
         return not (is_statistic or np.isnan(values).any() or name in barred)
 
-    above, first, last = np.triu_indices(len(core), 1), list[str](), list[str]()
+    above = np.triu_indices(len(core), 1)
+    first = list[str]()
+    last = list[str]()
     for unused, row, column, row_end, column_end in (
         (core[above], rows.max() + 1, columns.min() - 1, last, first),
         (core.T[above], rows.min() - 1, columns.max() + 1, first, last),
@@ -169,7 +177,8 @@ def _are_deviations(diagonal: Values) -> bool:
 
 def _holds_no_variances(values: Values, deviations: Values | None, is_marked: bool, has_stars: bool) -> bool:
     """Tell whether the table shows that its entries are correlations, and its diagonal reliabilities or the like."""
-    diagonal, off = np.diag(values), values[~np.eye(len(values), dtype=bool)]
+    diagonal = np.diag(values)
+    off = values[~np.eye(len(values), dtype=bool)]
     if (np.abs(off) > 1).any() or np.isinf(diagonal).any():
         return False
     is_partly_blank = np.isnan(diagonal).any() and not (diagonal > 1).any()

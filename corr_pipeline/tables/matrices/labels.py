@@ -50,7 +50,8 @@ def match_labels(rows: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
     """
     aliases = [(alias, row) for row in rows for alias in _aliases(row)]
     uses = Counter(alias for alias, _ in aliases)
-    by_alias, exact = {alias: row for alias, row in aliases if uses[alias] == 1}, set(rows)
+    by_alias = {alias: row for alias, row in aliases if uses[alias] == 1}
+    exact = set(rows)
     matched = {column: column for column in columns if column in exact}
     taken = set(matched)
     for column in (column for column in columns if column not in matched):

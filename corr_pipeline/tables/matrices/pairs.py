@@ -29,7 +29,8 @@ def read_pairs(table: Columns) -> pd.DataFrame | None:
     if is_long or table.width > _MOST_COLUMNS or (table.n_dates > 0).any():
         return None
     for first, second in combinations(_naming_columns(table), 2):
-        left, right = table.words(first), table.words(second)
+        left = table.words(first)
+        right = table.words(second)
         left, right = (side.remove_categories(side.categories.intersection([""])) for side in (left, right))
         labels = left.categories.append(right.categories).unique()
         # A list of each pair once has one series on the left alone, and one on the right alone.
@@ -41,7 +42,8 @@ def read_pairs(table: Columns) -> pd.DataFrame | None:
         kept = (left.codes >= 0) & (right.codes >= 0)
         rows, columns = (labels.get_indexer(side.categories)[side.codes[kept]] for side in (left, right))
         labels, rows, columns, respelled = _one_spelling(labels, rows, columns)
-        n_distinct, n_pairs = len(pd.unique(rows * len(labels) + columns)), len(labels) * (len(labels) - 1) // 2
+        n_distinct = len(pd.unique(rows * len(labels) + columns))
+        n_pairs = len(labels) * (len(labels) - 1) // 2
         is_named = _role(table.names[column]) in _ROLES and table.n_texts[first] > 0
         if is_named or (n_distinct == len(rows) and n_distinct >= n_pairs * (0.5 if table.n_texts[first] else 1)):
             matrix = _matrix(table, labels, (rows, columns), kept, column)
@@ -121,7 +123,8 @@ def _matrix(table: Columns, labels: pd.Index, at: tuple[Positions, Positions], k
 
 def _finished(table: Columns, matrix: pd.DataFrame, column: int) -> pd.DataFrame:
     """Return the whole matrix with its count, and refuse a list that lacks a pair."""
-    name, lacks_diagonal = table.names[column], np.isnan(np.diag(matrix)).all()
+    name = table.names[column]
+    lacks_diagonal = np.isnan(np.diag(matrix)).all()
     table.note(f"Read {counted(table.n_rows, 'row')} as a list of pairs, with values in {table.title(column)}.")
     if _role(name) == "covariance" and lacks_diagonal:
         raise CorrPipelineError("The list of covariances lacks the variances. Add the pair of each series with itself.")

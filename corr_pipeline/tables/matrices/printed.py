@@ -52,20 +52,25 @@ def recut(grid: Grid) -> Grid | None:
     labels = {text for n, text in starts.items() if n not in plain or split_numbered(text) or owners[text] - {n}}
     labels = {found[1] if (found := re.fullmatch(_SPSS_STATISTIC, label)) else label for label in labels} - {""}
 
-    rows, header, above = [], list[_Word](), 0
+    rows = []
+    header = list[_Word]()
+    above = 0
     for number, words in lines.items():
         if number in plain and (cells := _header(words, labels, header)):
-            header, above = cells, 0
+            header = cells
+            above = 0
             rows.append(["", "", *(cell.text for cell in cells)])
             continue
-        label, entries = starts[number], words[cuts[number] :]
+        label = starts[number]
+        entries = words[cuts[number] :]
         found = re.fullmatch(_SPSS_STATISTIC, label)
         rows.append([*(found.groups() if found else (label, "")), *_placed(entries, header, above)])
         above = above or len(entries)
     if not header:
         return None
     cut = Grid([(pa.array(rows, pa.list_(pa.string())), np.array(list(lines)))], grid.options, grid.notes, " ")
-    cut.text, cut.is_recut = grid.text, True
+    cut.text = grid.text
+    cut.is_recut = True
     return cut
 
 
@@ -91,7 +96,8 @@ def _label_length(words: list[_Word], line: int, owners: dict[str, set[int]]) ->
     label = _joined(words[:length])
     if length == len(words) or statistic(label) or not words[length].text.isdecimal():
         return length
-    number, following = words[length], words[length + 1 : length + 2]
+    number = words[length]
+    following = words[length + 1 : length + 2]
     is_attached = number.start - words[length - 1].end == 1 and bool(following)
     if is_attached and number.text in ("0", "1"):  # it may be the diagonal instead
         is_attached = following[0].start - number.end > 1 and not owners[label] - {line}
@@ -102,12 +108,14 @@ def _header(words: list[_Word], labels: set[str], last: list[_Word]) -> list[_Wo
     """Return the labels of the columns if the line is a header, without the word above the row labels."""
     cells: list[_Word] = []
     is_spread = any(b.start - a.end > 1 for a, b in pairwise(words))
-    position, is_open = 0, False
+    position = 0
+    is_open = False
     while position < len(words):
         ends = range(min(position + _LONGEST_LABEL, len(words)), position, -1)
         end = next((end for end in ends if _joined(words[position:end]) in labels), None)
         part = words[position : end or position + 1]
-        text, start = _joined(part), part[0].start
+        text = _joined(part)
+        start = part[0].start
         is_unknown = end is None and "~" not in text
         if is_unknown and is_open and is_spread and start - cells[-1].end == 1:
             cells[-1] = _Word(f"{cells[-1].text} {text}", cells[-1].start, part[0].end)

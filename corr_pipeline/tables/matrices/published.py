@@ -42,7 +42,8 @@ class Blocks:
     """The blocks of one matrix, with the labels of their ``rows`` and ``columns`` each once, in the file's order."""
 
     def __init__(self, grid: Grid, blocks: list[Block]) -> None:
-        self.grid, self.blocks = grid, blocks
+        self.grid = grid
+        self.blocks = blocks
         self.rows = list(dict.fromkeys(label for block in blocks for label in block.rows))
         self.columns = list(dict.fromkeys(label for block in blocks for label in block.columns))
         cells = ((label, grid.kinds[row, block.left :]) for block in blocks for label, row in block.rows.items())
@@ -63,7 +64,9 @@ class Blocks:
 
     def by_position(self, *, whole: bool = True) -> dict[str, str]:
         """Pair the columns with named rows in order, as where the header only numbers or abbreviates them."""
-        rows, first, kinds = self.rows, self.blocks[0], self.grid.kinds
+        rows = self.rows
+        first = self.blocks[0]
+        kinds = self.grid.kinds
         numbered = [name for name in self.columns if number_of(name) is not None]
         columns = numbered if len(numbered) > 1 else [name for name in self.columns if not statistic(name)]
         # The first row of a lower triangle, and the last of an upper one, may hold only a dash or nothing at all.
@@ -129,7 +132,8 @@ def _read_block(grid: Grid, header: int, label_column: int, stop: int, earlier: 
     below = header + 1 + np.flatnonzero(grid.kinds[header + 1 : stop].any(axis=1))
     if not len(below):
         return None
-    names, kinds = grid.row(header), grid.kinds[below[:_FIRST_ROWS]]
+    names = grid.row(header)
+    kinds = grid.kinds[below[:_FIRST_ROWS]]
     last = np.flatnonzero(kinds.any(axis=0))[-1]
     if grid.separator and label_column == 0 and names[0] and grid.lengths[header] == last:
         names = ["", *names[:-1]]  # R writes no cell above the row labels
@@ -143,7 +147,8 @@ def _read_block(grid: Grid, header: int, label_column: int, stop: int, earlier: 
     beside = [grid.column(below, c).to_pylist() for c in range(block.left)[:_MOST_LABEL_COLUMNS] if c != label_column]
     has_numbers = np.asarray(is_number(grid.kinds[below][:, named]).any(axis=1))
     by_type: dict[str, dict[str, int]] = {}
-    current, seen = "", dict.fromkeys(label for each in earlier for label in each.rows)
+    current = ""
+    seen = dict.fromkeys(label for each in earlier for label in each.rows)
     for position, (row, label) in enumerate(zip(below.tolist(), labels, strict=True)):
         if seen and label in ("", names[label_column]) and _is_header(grid, row, label_column, list(seen), names):
             block.end = row
@@ -190,7 +195,8 @@ def _is_header(grid: Grid, row: int, label_column: int, labels: list[str], above
 
 def _how_matched(grid: Grid, block: Block) -> Callable[[Blocks], dict[str, str]] | None:
     """Return the method that pairs the rows with the columns if the block starts a matrix, or else None."""
-    rows, columns = list(block.rows), list(block.columns)
+    rows = list(block.rows)
+    columns = list(block.columns)
     if block.repeated is not None and (len(rows) < 3 or block.repeated < max(block.rows.values())):
         return None  # the labels are a category of each observation, as they do not come round in turn
     named = match_labels(rows, columns)

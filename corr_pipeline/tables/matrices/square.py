@@ -14,9 +14,11 @@ from corr_pipeline.tables.matrices.labels import statistic
 from corr_pipeline.tables.options import Options
 
 # The keys under which a matrix's DataFrame.attrs hold what the file states about it.
-N_SAMPLES, DEVIATIONS = "n_samples", "deviations"
+N_SAMPLES = "n_samples"
+DEVIATIONS = "deviations"
 # The reader also notes there, for its own use, that a table is a matrix and that it has been made whole.
-IS_MATRIX, IS_WHOLE = "is_matrix", "is_whole"
+IS_MATRIX = "is_matrix"
+IS_WHOLE = "is_whole"
 
 _MOST_JUDGED = 300  # rows and columns, from the top left
 _MOST_OFFSET = 12  # rows above, and columns before, a matrix within a larger table
@@ -27,7 +29,8 @@ def has_matrix_pattern(values: Values, *, is_labelled: bool = False) -> bool:
 
     Two rows match by chance too often, so they count only with a unit diagonal or if their labels match as well.
     """
-    diagonal, off = np.diag(values), ~np.eye(len(values), dtype=bool)
+    diagonal = np.diag(values)
+    off = ~np.eye(len(values), dtype=bool)
     if len(values) < 2 or not np.isfinite(values[off]).any():
         return False
     is_bounded = not (np.abs(values[off]) > 1).any()
@@ -39,7 +42,8 @@ def has_matrix_pattern(values: Values, *, is_labelled: bool = False) -> bool:
         return True
     with np.errstate(invalid="ignore"):
         known = np.isfinite(values + values.T) & off & ((values != 0) | (values.T != 0))
-    entries, mirrored = values[known], values.T[known]
+    entries = values[known]
+    mirrored = values.T[known]
     if not known.any():
         return False
     # The tolerance follows the entries' spread, or else measurements that are all near one level would pass.
@@ -91,7 +95,8 @@ def check_holds_no_matrix(table: pd.DataFrame) -> None:
 
 
 def _starts_a_matrix(values: Values) -> bool:
-    diagonal, off = np.diag(values), values[~np.eye(len(values), dtype=bool)]
+    diagonal = np.diag(values)
+    off = values[~np.eye(len(values), dtype=bool)]
     off = off[np.isfinite(off)]
     if len(np.unique(off[off % 1 != 0])) < 3 or not has_matrix_pattern(values):
         return False
@@ -106,7 +111,8 @@ def _starts_a_matrix(values: Values) -> bool:
 
 def as_matrix(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
     """Return a whole matrix with the same labels on both sides, from a table that holds one."""
-    stated, given = dict(table.attrs), table.columns
+    stated = dict(table.attrs)
+    given = table.columns
     if not _has_a_row_for_each_column(table):
         table = _without_statistics(table, notes)
     named = _has_a_row_for_each_column(table)
@@ -137,7 +143,8 @@ def _has_a_row_for_each_column(table: pd.DataFrame) -> bool:
 
 def completed(matrix: pd.DataFrame, entries: str | None, triangle: str | None, notes: list[str]) -> pd.DataFrame:
     """Return the whole matrix that a square table stands for, from one ``triangle`` alone if that is given."""
-    values, found = matrix.to_numpy(), Notes()
+    values = matrix.to_numpy()
+    found = Notes()
     if triangle is not None:
         lower = np.tri(len(values), dtype=bool)
         values = np.where(lower if triangle == "lower" else lower.T, values, values.T)

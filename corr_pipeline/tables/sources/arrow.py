@@ -37,7 +37,8 @@ def _feather(file: IO[bytes], options: Options) -> pa.Table:
     reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
     _check_flat(reader.schema)
     check_grid(ds.IpcFileFormat().make_fragment(file).count_rows(), len(reader.schema), options.transpose)
-    batches, unpacked = [], 0
+    batches = []
+    unpacked = 0
     for number in range(reader.num_record_batches):
         batches.append(reader.get_batch(number))
         unpacked += batches[-1].get_total_buffer_size()

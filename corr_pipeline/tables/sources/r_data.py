@@ -39,7 +39,9 @@ class _Object:
     """An object as R stores it: a vector or a list, and attributes that say what it stands for."""
 
     def __init__(self, stored: RObject, encoding: str) -> None:
-        self.stored, self.type, self.encoding = stored, stored.info.type, encoding
+        self.stored = stored
+        self.type = stored.info.type
+        self.encoding = encoding
         self.attributes = dict(self._pairs(stored.attributes))
 
     def _pairs(self, link: RObject | None) -> Iterator[tuple[str, "_Object"]]:
@@ -76,7 +78,8 @@ class _Object:
         """Return the values as words, dates or floats, with gaps for NA and for the codes that are declared missing."""
         if self.type not in _NUMERIC:
             return [self._text(text) for text in self.stored.value] if self.type is RObjectType.STR else []
-        classes, values = self.get("class"), self.stored.value
+        classes = self.get("class")
+        values = self.stored.value
         if "integer64" in classes:  # whole numbers in the bits of doubles
             values = np.ma.masked_equal(values.astype(np.float64).view(np.int64), np.iinfo(np.int64).min)
         values = np.ma.filled(values.astype(float), np.nan)
@@ -96,7 +99,8 @@ class _Object:
         if self.type is RObjectType.VEC:
             parts = [part for name, item in self.items() for part in item.columns(name, notes)]
             frame = pd.DataFrame({i: values for i, (_, values) in enumerate(parts)})
-            columns, rows = [name for name, _ in parts], self.get("row.names")
+            columns = [name for name, _ in parts]
+            rows = self.get("row.names")
         else:
             frame = pd.DataFrame(np.reshape(self.vector(), np.array(self.get("dim"), int), order="F"))
             names = self.attributes["dimnames"].items() if "dimnames" in self.attributes else []

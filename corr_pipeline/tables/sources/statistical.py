@@ -51,7 +51,8 @@ def read(file: IO[bytes], options: Options, notes: list[str]) -> pd.DataFrame:
         is_raw = options.encoding is not None
         frame, metadata = attempt("ISO-8859-1" if is_raw else None)  # which keeps each byte as one character
     except (pyreadstat.ReadstatError, UnicodeError):  # the file may be wrong about its own encoding
-        is_raw, (frame, metadata) = True, attempt("ISO-8859-1")
+        is_raw = True
+        frame, metadata = attempt("ISO-8859-1")
     check_grid(len(frame), frame.shape[1], options.transpose)
     displays = metadata.original_variable_types
     frame = pd.DataFrame({name: _with_dates(frame[name], program, displays[name] or "") for name in frame})

@@ -54,7 +54,8 @@ def _marked_encoding(file: IO[bytes]) -> str | None:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -177,7 +178,8 @@ def _reader(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def _blocks(stream: IO[str], separator: str) -> Iterator[Rows]:
     """Yield rows of cells with their line numbers, a few megabytes at a time."""
-    done, swallowed_rows = 0, rf"\n\n\Z|\n[^\n]*\d{re.escape(separator)}-?\d"
+    done = 0
+    swallowed_rows = rf"\n\n\Z|\n[^\n]*\d{re.escape(separator)}-?\d"
     while block := stream.read(_BLOCK) + stream.readline():
         if separator != " " and '"' not in block:
             unquoted = pc.split_pattern(pa.array([block.removesuffix("\n")]), "\n").flatten()
@@ -187,7 +189,9 @@ def _blocks(stream: IO[str], separator: str) -> Iterator[Rows]:
         lines = io.StringIO(block).readlines()
         # A quoted cell may run past the block's last line, and past the file's if its quote is never closed.
         reader = _reader(chain(lines, stream, ["\n"]), separator)
-        rows, numbers, used = [], [], 0
+        rows = []
+        numbers = []
+        used = 0
         while used < len(lines):
             numbers.append(done + used + 1)
             try:

@@ -51,7 +51,9 @@ def _grid(book: CalamineWorkbook, name: str, options: Options) -> Grid:
 
 def _check_extent(sheet: IO[bytes]) -> None:
     """Refuse a sheet whose cells reach too far. Calamine would ask for the whole rectangle, and abort the process."""
-    last_row, last_column, tail = 0, b"A", b""
+    last_row = 0
+    last_column = b"A"
+    tail = b""
     while chunk := sheet.read(1 << 22):
         if cells := _FILLED_CELL.findall(tail + chunk):
             letters, digits = zip(*cells, strict=True)
@@ -99,7 +101,8 @@ def _count_numbers(sheet: CalamineSheet) -> int:
 
 def _blocks(sheet: CalamineSheet, stored: list[Mask]) -> Iterator[Rows]:
     """Yield rows as text with their row numbers, and append to ``stored`` which of their cells were numbers."""
-    rows, done = sheet.iter_rows(), 0
+    rows = sheet.iter_rows()
+    done = 0
     while block := list(islice(rows, 200_000 // sheet.width + 1)):
         stored.append(np.array([[type(cell) in (int, float) for cell in row] for row in block]))
         yield pa.array([[_as_text(cell) for cell in row] for row in block]), np.arange(len(block)) + done + 1

@@ -125,7 +125,8 @@ def compare(
     Losses that have no natural zero, such as logarithms ("log") and likelihoods ("difference"), get the interval of
     their mean difference, which must lie above that scale's margin.
     """
-    ours, theirs = np.asarray(challenger, float), np.asarray(rival, float)
+    ours = np.asarray(challenger, float)
+    theirs = np.asarray(rival, float)
     labels = np.arange(ours.size) if groups is None else np.asarray(groups)
     if not (ours.ndim == 1 and ours.size and ours.shape == theirs.shape == labels.shape):
         raise CorrPipelineError(
@@ -136,7 +137,8 @@ def compare(
         return Comparison(float(theirs.mean()), math.nan, math.nan, math.nan, False)
     if not np.isfinite(theirs).all():
         return Comparison(math.inf, math.inf, math.inf, math.inf, True)
-    loss, gain = float(theirs.mean()), float(np.mean(theirs - ours))
+    loss = float(theirs.mean())
+    gain = float(np.mean(theirs - ours))
     is_ratio = scale == "ratio" and min(loss, ours.mean()) > 0
     _, (error,) = clustered_mean((theirs / loss - ours / ours.mean() if is_ratio else theirs - ours)[:, None], labels)
     ends = stdtrit(len(np.unique(labels)) - 1, (1 + CONFIDENCE) / 2) * error * np.array([-1, 1])

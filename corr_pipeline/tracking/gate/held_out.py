@@ -24,7 +24,8 @@ _BASELINES = [name for name in METHODS if name != "dae"]
 def judge_on_reference(weights: Weights, splits: Splits, rivals: Rivals | None = None) -> Verdict:
     """Set a challenger against the best baseline, the Average Oracle, the shipped weights and the champion."""
     rivals = rivals or Rivals.of(weights)
-    windows, oracle = splits.walk("test", _MOST_WINDOWS), AverageOracle.fit(splits)
+    windows = splits.walk("test", _MOST_WINDOWS)
+    oracle = AverageOracle.fit(splits)
     losses = _losses(dict.fromkeys(_BASELINES) | {"challenger": weights, **rivals.networks}, windows, splits.forecast)
     losses["average_oracle"] = [gaussian_loss(oracle.clean(each.rows), each.held_out) for each in windows]
     verdict = rivals.verdict("held_out_loss", losses, [window.group for window in windows])
@@ -43,7 +44,8 @@ def _faults(weights: Weights, splits: Splits, rivals: Rivals) -> Iterator[str]:
 def clearly_better(rivals: Rivals, model: Weights, splits: Splits, forecast: bool) -> list[str]:
     """Return the roles of the networks that would pass the gate against ``model`` on the test split."""
     windows = splits.walk("test", _MOST_WINDOWS)
-    losses, groups = _losses({"model": model, **rivals.networks}, windows, forecast), [each.group for each in windows]
+    losses = _losses({"model": model, **rivals.networks}, windows, forecast)
+    groups = [each.group for each in windows]
     return [role for role in rivals.networks if compare(losses[role], losses["model"], groups, "difference").won]
 
 
@@ -67,7 +69,8 @@ class AverageOracle:
     @classmethod
     def fit(cls, splits: Splits) -> "AverageOracle":
         """Average over random windows of the training split, which is what a tuned network has seen."""
-        rng, found = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        found = []
         for _ in range(_ORACLE_WINDOWS):
             window = splits.draw(rng, splits.window, splits.n_features)
             variances = decompose(standardise(window.rows)[0]).variances(window.held_out)

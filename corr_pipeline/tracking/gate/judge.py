@@ -60,7 +60,8 @@ def judge(weights: Weights, experiment: Experiment, rivals: Rivals | None = None
     A matrix model is judged on its matrices, a universal one on its eigenvalues, and the paper's networks on the
     spectrum, which is all that they estimate.
     """
-    rivals, sizes = rivals or Rivals.of(weights), (experiment.n_features, experiment.test_populations)
+    rivals = rivals or Rivals.of(weights)
+    sizes = (experiment.n_features, experiment.test_populations)
     methods = dict.fromkeys(_BASELINES) | {"challenger": weights, **rivals.networks}
     if weights.kind == "matrix":
         errors = log_errors(methods, draw_tables(weights, *sizes))

@@ -14,8 +14,11 @@ from corr_pipeline.tracking.gate.samples import seed_of
 _TOLERANCE = 1.05  # of the challenger's error over a rival's, on one kind of data
 _TOLERANCE_IF_TUNED = 1.25  # against networks alone: tuning trades some accuracy elsewhere for that on the user's data
 _OUTLIER = 5.0  # of its error on one sample, over the largest of the rivals'
-_LEAST_SAMPLES, _MOST_SAMPLES = 6, 48
-_LEAST_COVERAGE, _COVERAGE_LOSS = 0.85, 0.03  # of 90% intervals: outright, and below those in use; twice that if tuned
+_LEAST_SAMPLES = 6
+_MOST_SAMPLES = 48
+# of 90% intervals: outright, and below those in use; twice that if tuned
+_LEAST_COVERAGE = 0.85
+_COVERAGE_LOSS = 0.03
 _MOST_COVERAGE = 0.7  # of 50% intervals, which show excessive width better
 _COVERAGE_SPREAD = 0.1  # its standard deviation from table to table
 
@@ -32,7 +35,9 @@ def safeguards(weights: Weights, experiment: Experiment, rivals: Rivals) -> dict
     for kind in KINDS:
         draws = difficult_draws(kind, seed_of(weights), experiment.n_features, count)
         losses = mean_logs(log_errors({"linear": None} | networks, draws))
-        ours, faults, figures = losses.pop("challenger"), [], {}
+        ours = losses.pop("challenger")
+        faults = []
+        figures = {}
         for role, theirs in losses.items():
             tolerance = _TOLERANCE_IF_TUNED if "reference" in weights.info and role != "linear" else _TOLERANCE
             figures[f"over_{role}"] = ratio = float(np.exp(np.mean(ours - theirs)))
@@ -50,11 +55,15 @@ def _coverage(networks: dict[str, Weights], names: dict[str, str], n_tables: int
     able = [role for role, network in networks.items() if network.has_network("intervals")]
     if "challenger" not in able:
         return Safeguard([f"lacks the intervals of {names[role]}" for role in able[-1:]], {})
-    ours, incumbent = coverage(networks["challenger"], n_tables, seed), able[-1]
+    ours = coverage(networks["challenger"], n_tables, seed)
+    incumbent = able[-1]
     theirs = ours if incumbent == "challenger" else coverage(networks[incumbent], n_tables, seed)
-    noise, faults = 3 * _COVERAGE_SPREAD / n_tables**0.5, []
+    noise = 3 * _COVERAGE_SPREAD / n_tables**0.5
+    faults = []
     for kind in ours:
-        real, before, said = ours[kind][0.9], theirs[kind][0.9], f"intervals for {kind} correlations that cover"
+        real = ours[kind][0.9]
+        before = theirs[kind][0.9]
+        said = f"intervals for {kind} correlations that cover"
         if not real >= _LEAST_COVERAGE - noise:
             faults.append(f"has 90% {said} only {real:.0%}")
         elif real < min(before, 0.9) - _COVERAGE_LOSS * (1 + ("reference" in networks["challenger"].info)) - noise / 3:

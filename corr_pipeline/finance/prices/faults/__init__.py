@@ -66,7 +66,8 @@ def mend_observations(values: Array, index: Any, labels: Any, known_returns: boo
     size, as standardised measurements may have, zeros that look stale are named and kept.
     """
     given = History(values, index, labels)
-    dates, unit = given.dates, unit_of_returns(values)
+    dates = given.dates
+    unit = unit_of_returns(values)
     if looks_like_prices(values, dates, labels):
         text = "The data looks like prices, whose correlations mislead. Pass returns, such as to_returns(prices)."
         given.notes.append(Caution(text, "For a file, `kind='prices'` takes the returns."))
@@ -77,7 +78,8 @@ def mend_observations(values: Array, index: Any, labels: Any, known_returns: boo
         return given  # rows that were drawn at random have no order to judge them by
     history = History(values, index, labels, unit=unit)
     if dates is not None and not dates.is_monotonic_increasing:
-        history.values, history.index = values[dates.argsort()], index[dates.argsort()]
+        history.values = values[dates.argsort()]
+        history.index = index[dates.argsort()]
     if not ((values < 0).any() if known_returns else moves_like_returns(history.values)):
         return given
     if known_returns or on_trading_days(history.dates):

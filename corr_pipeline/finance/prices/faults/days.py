@@ -8,7 +8,10 @@ from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.finance.prices.history import History, changes, moves
 from corr_pipeline.phrases import counted
 
-_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+_MONDAY = 0
+_FRIDAY = 4
+_SATURDAY = 5
+_SUNDAY = 6
 
 
 def check_repeats(history: History) -> None:
@@ -16,7 +19,8 @@ def check_repeats(history: History) -> None:
     if history.dates is None or not history.index.has_duplicates:
         return
     first = np.flatnonzero(~history.index.duplicated())  # the rows are sorted, so those of one date are neighbours
-    highest, lowest = np.fmax.reduceat(history.values, first), np.fmin.reduceat(history.values, first)
+    highest = np.fmax.reduceat(history.values, first)
+    lowest = np.fmin.reduceat(history.values, first)
     if (clashes := (highest > lowest).any(axis=1)).any():
         raise CorrPipelineError(
             f"{history.date(first[clashes.argmax()])} comes more than once, with different prices. Keep one "
@@ -28,7 +32,8 @@ def check_repeats(history: History) -> None:
         map(history.date, first[np.diff(first, append=len(history.values)) > 1]),
         remedy="Check that the rows with the same date were meant as one.",
     )
-    history.values, history.index = highest, history.index[first]
+    history.values = highest
+    history.index = history.index[first]
 
 
 def check_closing_stamps(history: History) -> None:
@@ -38,7 +43,8 @@ def check_closing_stamps(history: History) -> None:
         return
     import pandas as pd  # it is loaded already, since the rows have dates
 
-    days, is_prices = _trading_days(dates.tz_localize(None)), history.holds == "prices"
+    days = _trading_days(dates.tz_localize(None))
+    is_prices = history.holds == "prices"
     moved = moves(changes(history.values) if is_prices else history.values)
     moves_a_day = pd.DataFrame(moved).groupby(days[len(days) - len(moved) :]).sum().to_numpy()
     # The share that is let through allows for a live quote after the last close.
@@ -58,7 +64,8 @@ def check_closing_stamps(history: History) -> None:
         merged = fresh.groupby(days).last().ffill().where(table.groupby(days).count() > 0)
     else:
         merged = table.groupby(days).sum(min_count=1)
-    history.values, history.index = merged.to_numpy(), merged.index.rename(history.index.name)
+    history.values = merged.to_numpy()
+    history.index = merged.index.rename(history.index.name)
 
 
 def _trading_days(stamps: Any) -> Any:

@@ -23,7 +23,8 @@ _DEVIATIONS = 12  # the least size of a wrong price's return, in the series' usu
 def check_units(history: History) -> None:
     """Divide out each jump by a power of ten, and drop any other price that leaps and is back in the next row."""
     mended: dict[int, Array] = {}
-    rescaled, dropped = [], []
+    rescaled = []
+    dropped = []
     for column, returns, deviation in history.jumping_series(0.4):
         returns = returns.copy()
         tolerance = np.clip(5 * deviation, 0.03, 0.3)
@@ -96,7 +97,9 @@ def check_fractions(history: History) -> None:
 def _note_splits(history: History, ratios: Sequence[tuple[int, int]], least_deviations: float) -> list[str]:
     """Note the jumps that match a ratio of new shares to old ones, and return the places of other very large jumps."""
     log_moves = np.log([old / new for new, old in ratios])
-    splits, others, adjusted = [], [], {}
+    splits = []
+    others = []
+    adjusted = {}
     for column, returns, deviation in history.jumping_series(SMALLEST_JUMP):
         readings = history.log_moves(returns)
         large = np.abs(returns) > max(SMALLEST_JUMP, least_deviations * deviation) * history.unit

@@ -39,10 +39,12 @@ def late_series(returns: Array) -> np.ndarray:
     scores = np.nan_to_num(returns)
     scores /= np.abs(scores).mean(axis=0) + 1e-300
     scores = np.clip(scores, -3, 3, out=scores) - scores.mean(axis=0)
-    today, yesterday = scores[1:], scores[:-1]
+    today = scores[1:]
+    yesterday = scores[:-1]
 
     # Series that were chosen for lagging in some rows would lag there by chance, so they are tested on the others.
-    odd, even = slice(1, None, 2), slice(0, None, 2)
+    odd = slice(1, None, 2)
+    even = slice(0, None, 2)
     products = []
     for choose, test in ((odd, even), (even, odd)):
         late = _latest(today[choose], yesterday[choose])
@@ -62,7 +64,8 @@ def _latest(today: Array, yesterday: Array) -> np.ndarray:
     lateness = yesterday.mean(axis=1) @ today - today.mean(axis=1) @ yesterday
     ordered = np.sort(lateness)
     # The cut leaves the most variance between the two groups: s^2 / (k (N - k)) for the centred sum s of the first k.
-    sums, counts = np.cumsum(ordered - ordered.mean())[:-1], np.arange(1, len(ordered))
+    sums = np.cumsum(ordered - ordered.mean())[:-1]
+    counts = np.arange(1, len(ordered))
     return lateness > ordered[np.argmax(sums**2 / (counts * counts[::-1]))]
 
 

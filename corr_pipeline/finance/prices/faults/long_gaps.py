@@ -38,9 +38,11 @@ def check(history: History) -> None:
     spanning[np.ix_(rows, columns)] = ~np.isnan(values) & (counts != 1) & slow
     set_aside_slow_series(history, spanning)
 
-    outsized, places = np.zeros_like(seen), []
+    outsized = np.zeros_like(seen)
+    places = []
     for position in np.flatnonzero((counts >= LONG_SPAN).any(axis=0) & ~slow):
-        returns, column = values[:, position], columns[position]
+        returns = values[:, position]
+        column = columns[position]
         limit = _OUTSIZED * usual_deviation(returns)
         for start, stop in unlikely_runs(np.isnan(returns), LONG_SPAN - 1, len(returns)):
             if start > 0 and stop < len(returns) and abs(returns[stop]) > limit:
@@ -75,7 +77,8 @@ def _regularly_slow(counts: np.ndarray) -> np.ndarray:
 
 def _inflated_by_gaps(values: Array, counts: np.ndarray) -> np.ndarray:
     """Mark the series with many gaps, if their returns after a gap are, taken together, clearly larger than others."""
-    known, after_gap = counts > 0, counts > 1
+    known = counts > 0
+    after_gap = counts > 1
     n_known = np.maximum(known.sum(axis=0), 1)
     share = after_gap.sum(axis=0) / n_known
     gappy = (share > 0.1) & (after_gap.sum(axis=0) >= 8)

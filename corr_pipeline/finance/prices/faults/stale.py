@@ -42,13 +42,16 @@ def name_only(history: History) -> None:
 
 def _find(history: History) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Return a T x N mask of the filled returns, a mask of the stale series, and a phrase for each finding."""
-    values, zero = history.values, history.values == 0
-    filled, stale = np.zeros_like(zero), np.zeros(values.shape[1], dtype=bool)
+    values = history.values
+    zero = history.values == 0
+    filled = np.zeros_like(zero)
+    stale = np.zeros(values.shape[1], dtype=bool)
     places: list[str] = []
     if not zero.any() or not (moved := moves(values)).any():
         return filled, stale, places
     open_rows = moved.any(axis=1) | (values.shape[1] == 1)  # a row in which nothing moves is a holiday
-    n_zeros, n_moves = zero[open_rows].sum(axis=0), moved.sum(axis=0)
+    n_zeros = zero[open_rows].sum(axis=0)
+    n_moves = moved.sum(axis=0)
     often_zero = n_zeros > _MOST_ZEROS * (n_zeros + n_moves)
     some_move_freely = np.mean(often_zero[n_moves > 0]) <= 0.75
     suspects = (n_zeros >= _SHORTEST_RUN) & (n_moves > 0) & (often_zero | _has_run(~moved[open_rows]))
@@ -56,7 +59,8 @@ def _find(history: History) -> tuple[np.ndarray, np.ndarray, list[str]]:
         rows = np.flatnonzero(open_rows & (zero[:, column] | moved[:, column]))
         found = []
         for start, stop in unlikely_runs(zero[rows, column], _SHORTEST_RUN, values.size):
-            first, last = rows[start], rows[stop - 1]
+            first = rows[start]
+            last = rows[stop - 1]
             filled[first : last + 1, column] = True
             found.append(f"from {history.date(first)} to {history.date(last)}")
         rows = rows[~filled[rows, column]]

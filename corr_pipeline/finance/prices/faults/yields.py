@@ -45,7 +45,8 @@ def _moves_ignore_level(levels: Array) -> bool:
         logs = np.log(values, out=np.zeros_like(values), where=moved)
         return (logs - logs.sum(axis=0) / np.maximum(moved.sum(axis=0), 1)) * moved
 
-    level, size = centred_log(levels[1:] - steps / 2), centred_log(np.abs(steps))
+    level = centred_log(levels[1:] - steps / 2)
+    size = centred_log(np.abs(steps))
     if (spread := np.sum(level**2)) == 0:
         return False
     slope = np.sum(level * size) / spread

@@ -37,7 +37,8 @@ def check_returns(history: History) -> None:
     lost = history.values == TOTAL_LOSS * history.unit
     if not lost.any():
         return
-    final, passing = [], []
+    final = []
+    passing = []
     for row, column in np.argwhere(lost):
         later = history.values[row + 1 :, column]
         if not moves(later).any():
