@@ -4,7 +4,7 @@ import os
 import warnings
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from corr_pipeline.finance.forecast.preparation import history, preparation_for
 from corr_pipeline.limits import check_matrix_size, check_shape
 from corr_pipeline.losses import marginal_terms
 
-Rows = pd.DataFrame | Array
+Rows: TypeAlias = pd.DataFrame | Array
 
 _ONE_UNIT = 30  # features whose standard deviations are within this factor may share a unit
 _FEWEST_ALIKE = 3  # features that show a constant one to be of their kind

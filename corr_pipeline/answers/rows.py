@@ -120,5 +120,5 @@ def _match_labelled(result: Result, rows: "pd.DataFrame | pd.Series | Mapping[Ha
     if len(absent):
         frame = pd.concat([frame, pd.DataFrame(np.nan, frame.index, absent)], axis=1)
     numeric = np.flatnonzero(np.append(is_kept | is_number, np.ones(len(absent), dtype=bool)))
-    values, _, labels = as_table(frame.iloc[:, numeric])
-    return Matched(values, labels.get_indexer(series), is_one_row, frame, numeric)
+    numbers = frame.iloc[:, numeric]
+    return Matched(as_table(numbers)[0], numbers.columns.get_indexer(series), is_one_row, frame, numeric)

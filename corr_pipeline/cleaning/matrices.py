@@ -12,7 +12,7 @@ from corr_pipeline.cleaning.inputs.collinearity import note_collinearity
 from corr_pipeline.cleaning.inputs.doubts import note_unsigned
 from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
 from corr_pipeline.cleaning.inputs.matrix_forms import ROUNDING
-from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.notes import Names, Notes
 from corr_pipeline.cleaning.observe.rows import Observed
 from corr_pipeline.cleaning.observe.spectrum import sample_of_spectrum
 from corr_pipeline.cleaning.options import Choices
@@ -38,7 +38,7 @@ def clean_checked_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, 
 
 
 def sample_of_matrix(
-    matrix: Array, n_samples: int, dependence: Dependence, notes: Notes, labels: Any = None
+    matrix: Array, n_samples: int, dependence: Dependence, notes: Notes, labels: Names = None
 ) -> tuple[Sample, Decomposition]:
     """Return the sample of an N x N correlation matrix, repaired if need be, and the matrix's own decomposition."""
     given = _of_low_rank(matrix, n_samples - 1) or _decomposed(matrix)

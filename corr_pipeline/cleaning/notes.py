@@ -1,11 +1,18 @@
 """What a cleaning dropped, converted or assumed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from corr_pipeline.errors import Caution as Caution
 from corr_pipeline.phrases import first_few
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+Labels: TypeAlias = "pd.Index | None"  # of rows or series; None where the input had none
+Names: TypeAlias = "pd.Index | np.ndarray | Sequence[object] | None"  # what a message calls them: labels, or positions
 
 
 def with_remedy(line: str) -> str:
@@ -35,7 +42,7 @@ class Notes:
         self.add(line if isinstance(line, Caution) else Caution(line, remedy))
 
 
-def name(labels: Any, position: int) -> str:
+def name(labels: Names, position: int) -> str:
     """A row or column as the user knows it: by its label, or else by its position from zero."""
     if labels is None:
         return str(position)
@@ -43,5 +50,5 @@ def name(labels: Any, position: int) -> str:
     return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")
 
 
-def names(labels: Any, positions: Iterable[int], most: int | None = None) -> str:
+def names(labels: Names, positions: Iterable[int], most: int | None = None) -> str:
     return first_few((name(labels, position) for position in positions), most)

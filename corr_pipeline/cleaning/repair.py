@@ -4,14 +4,12 @@ The nearest correlation matrix moves only the entries that contradict each other
 would take its zero eigenvalues for exact relations. So the eigenvalues are then lifted to what the errors could hide.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy
 
 from corr_pipeline.cleaning.decomposition import Decomposition, rounding_level
 from corr_pipeline.cleaning.factored import Factored
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Names, Notes, name, names
 from corr_pipeline.estimators.base import Array
 
 _MOST_STEPS = 40
@@ -25,7 +23,7 @@ def is_indefinite(eigenvalues: Array) -> bool:
     return bool(-eigenvalues[0] > max(rounding_level(eigenvalues), 1e-7))
 
 
-def repair(matrix: Array, given: Decomposition, n_samples: int, labels: Any, notes: Notes) -> Decomposition:
+def repair(matrix: Array, given: Decomposition, n_samples: int, labels: Names, notes: Notes) -> Decomposition:
     """Return the decomposition to clean in place of an indefinite N x N matrix's own, and name what had to move."""
     nearest = nearest_correlation(matrix, given)
     moves = _moves(matrix, Factored.correlation(nearest, nearest.eigenvalues).dense(), labels)
@@ -83,7 +81,7 @@ def _lifted(nearest: Decomposition, matrix: Array, given: Decomposition, n_sampl
     return Decomposition(values[order] / values.mean(), vectors[:, order])
 
 
-def _moves(before: Array, after: Array, labels: Any) -> str:
+def _moves(before: Array, after: Array, labels: Names) -> str:
     """Say how many entries moved, which moved most, and in which series. ``after`` is overwritten."""
     moves = np.subtract(after, before, out=after)
     furthest = np.maximum(moves.max(axis=1), -moves.min(axis=1))

@@ -9,14 +9,14 @@ import numpy as np
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.fills import fill_values
 from corr_pipeline.cleaning.inputs.frames import as_pandas, time_runs_across
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Labels, Notes, name, names
 from corr_pipeline.errors import CorrPipelineError, check_number
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_shape
 from corr_pipeline.phrases import counted, listed, quoted
 
 
-def _floats(cells: np.ndarray, index: Any, labels: Any) -> Array:
+def _floats(cells: np.ndarray, index: Labels, labels: Labels) -> Array:
     if cells.dtype.kind in "biuf":
         return cells.astype(float, copy=False)
     if cells.dtype.kind not in "OUS":
@@ -56,7 +56,7 @@ def numbered_answers(data: Any, notes: Notes) -> Any:
     return data
 
 
-def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) -> tuple[Array, Any, Any]:
+def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) -> tuple[Array, Labels, Labels]:
     """Return the data as a two-dimensional float array, with its row and column labels or None for each.
 
     The array may be the caller's own memory, so it must not be written to. Masked values become NaN.
@@ -93,7 +93,7 @@ def as_table(data: Any, check_size: Callable[[int, int], None] = check_shape) ->
     return values, None, None
 
 
-def as_observations(data: Any, notes: Notes) -> tuple[Array, Any, Any]:
+def as_observations(data: Any, notes: Notes) -> tuple[Array, Labels, Labels]:
     """Return observations as ``as_table`` does, with ordered words as numbers and fill values as gaps."""
     if time_runs_across(data):
         notes.add(f"Took {quoted(data.dims[1])} for the rows, and each {quoted(data.dims[0])} as a series.")
@@ -114,7 +114,7 @@ def as_observations(data: Any, notes: Notes) -> tuple[Array, Any, Any]:
     return values, index, labels
 
 
-def _are_dates(labels: Any) -> bool:
+def _are_dates(labels: Labels) -> bool:
     """Tell whether the columns' labels are dates. Six digits, as in 200011, are as likely the code of a share."""
     return labels is not None and len(labels) > 2 and not str(labels[0]).isdecimal() and as_dates(labels) is not None
 

@@ -1,17 +1,21 @@
 """The checks that observations pass before they are cleaned. Whatever is unusable is dropped and named here."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.arrays import as_observations
 from corr_pipeline.cleaning.inputs.covariates import Covariates
 from corr_pipeline.cleaning.inputs.dates import as_dates
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Labels, Notes, name, names
 from corr_pipeline.cleaning.observe.confounds import Confounds, without_confounds
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SHORTEST = 20  # observations of a series, unless the whole panel is short
 
@@ -20,12 +24,12 @@ _SHORTEST = 20  # observations of a series, unless the whole panel is short
 class Columns:
     """Which of the input's series were kept, under which labels, and why the others were not."""
 
-    labels: Any
+    labels: Labels
     kept: np.ndarray
-    dropped: dict[Any, str]
+    dropped: dict[Hashable, str]
 
     @property
-    def names(self) -> Any:
+    def names(self) -> "pd.Index | np.ndarray":
         """The kept series' labels, or their positions in the input if it had no labels."""
         return self.kept if self.labels is None else self.labels
 
@@ -34,8 +38,8 @@ class Table(NamedTuple):
     """T x N ``values`` with NaN for gaps, and the labels of their rows and columns, or None for each."""
 
     values: Array
-    index: Any
-    labels: Any
+    index: Labels  # type: ignore[assignment]  # it hides the tuple's method of that name
+    labels: Labels
 
 
 @dataclass(frozen=True)
@@ -57,16 +61,16 @@ class Panel:
     unit: Array
     has_gaps: bool
     columns: Columns
-    index: Any = None
-    row_names: Any = None
+    index: Labels = None
+    row_names: "pd.Index | np.ndarray" = None
     weights: Array | None = None
     confounds: Confounds | None = None
 
 
-def keep_columns(labels: Any, n_features: int, faults: dict[str, np.ndarray], notes: Notes) -> Columns:
+def keep_columns(labels: Labels, n_features: int, faults: dict[str, np.ndarray], notes: Notes) -> Columns:
     """Drop the series that each mask marks, for the first reason that applies."""
     usable = np.ones(n_features, dtype=bool)
-    dropped: dict[Any, str] = {}
+    dropped: dict[Hashable, str] = {}
     for reason, faulty in faults.items():
         if faulty.any() and (positions := np.flatnonzero(faulty & usable)).size:
             usable[positions] = False
@@ -92,7 +96,7 @@ def _holidays(values: Array) -> np.ndarray:
     return still & (chance < 0.1 * still.mean()) & (np.sum(values == 0, axis=1) > 1)
 
 
-def _without_idle_rows(values: Array, rows: np.ndarray, index: Any, notes: Notes) -> tuple[Array, np.ndarray]:
+def _without_idle_rows(values: Array, rows: np.ndarray, index: Labels, notes: Notes) -> tuple[Array, np.ndarray]:
     """Drop the rows that are empty or, on a holiday, all zero. ``rows`` are the positions of all in the input."""
     idle = np.asarray(np.isnan(values).all(axis=1))
     if idle.any():
@@ -116,8 +120,8 @@ def constant_series(values: Array, low: Array, high: Array) -> np.ndarray:
     return constant
 
 
-def _in_time_order(values: Array, index: Any, sort: bool, notes: Notes) -> tuple[Array, Any]:
-    if (dates := as_dates(index)) is None:
+def _in_time_order(values: Array, index: Labels, sort: bool, notes: Notes) -> tuple[Array, Labels]:
+    if index is None or (dates := as_dates(index)) is None:
         return values, index
     if dates.has_duplicates and (repeats := np.flatnonzero(dates.duplicated() & dates.notna())).size:
         notes.warn(

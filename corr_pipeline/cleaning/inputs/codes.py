@@ -4,12 +4,12 @@ The reader of files makes gaps of the evident ones. ``clean`` only names them, a
 """
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.fills import imputed_values
-from corr_pipeline.cleaning.notes import Notes, names
+from corr_pipeline.cleaning.notes import Names, Notes, names
 from corr_pipeline.estimators.base import Array
 
 _USUAL_CODES = (-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
@@ -159,7 +159,7 @@ def _lone_zeros(values: Array) -> np.ndarray:
     return columns[apart & (not is_sparse or 2 * apart.sum() > n_with_zeros)]
 
 
-def note_codes(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> bool:
+def note_codes(values: Array, whole: np.ndarray, labels: Names, notes: Notes) -> bool:
     """Warn of numbers in T x N values that may stand for a gap, and tell whether there were any."""
     far = _far_values(values, _NINES + _INTEGER_ENDS)
     codes = _evident(values, far)

@@ -5,12 +5,11 @@ shows as a sample eigenvalue near zero, and its eigenvector names the series.
 """
 
 from collections.abc import Set
-from typing import Any
 
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import Decomposition
-from corr_pipeline.cleaning.notes import Notes, names
+from corr_pipeline.cleaning.notes import Names, Notes, names
 from corr_pipeline.estimators.base import Array, Sample
 
 _TINY = 1e-4  # an eigenvalue below this is a relation, whatever the others are
@@ -20,7 +19,7 @@ _GAP = 30
 _SPARE_ROWS = 6  # with fewer rows beyond the number of series, chance alone gives such eigenvalues
 
 
-def _warn(labels: Any, positions: np.ndarray, notes: Notes) -> None:
+def _warn(labels: Names, positions: np.ndarray, notes: Notes) -> None:
     notes.warn(
         f"Nearly dependent series: {names(labels, positions, 12)}. One is almost a weighted sum of the others, as with "
         "a common reference, shares of a total, or an index beside its members. The correlations hold, but do not "
@@ -30,7 +29,7 @@ def _warn(labels: Any, positions: np.ndarray, notes: Notes) -> None:
 
 
 def note_collinearity(
-    decomposition: Decomposition, sample: Sample, labels: Any, notes: Notes, twins: Set[int] = frozenset()
+    decomposition: Decomposition, sample: Sample, labels: Names, notes: Notes, twins: Set[int] = frozenset()
 ) -> None:
     """Name the series in each near relation, unless all are among the ``twins``, which have had their own warning.
 
@@ -61,7 +60,7 @@ def note_collinearity(
         _warn(labels, involved[np.argsort(-weights[involved].round(1), kind="stable")], notes)
 
 
-def note_constant_total(values: Array, scale: Array, labels: Any, notes: Notes) -> None:
+def note_constant_total(values: Array, scale: Array, labels: Names, notes: Notes) -> None:
     """With too few rows for the eigenvalues to show a relation, the commonest one still shows: a constant total."""
     if 4 <= len(values) < len(scale) + _SPARE_ROWS and np.var(values.sum(axis=1)) < 1e-4 * (scale @ scale):
         _warn(labels, np.arange(len(scale)), notes)

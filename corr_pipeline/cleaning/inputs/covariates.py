@@ -9,7 +9,7 @@ import numpy as np
 from corr_pipeline.cleaning.inputs.arrays import dense
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.identifiers import key, may_name_an_identifier
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Labels, Notes, name, names
 from corr_pipeline.cleaning.observe.confounds import Confounds
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
@@ -51,7 +51,7 @@ class Covariates:
             )
         return self.take(rows)
 
-    def usable(self, n_rows: int, index: Any, notes: Notes) -> np.ndarray:
+    def usable(self, n_rows: int, index: Labels, notes: Notes) -> np.ndarray:
         """Mark the rows that have some weight and all their confounds."""
         usable = np.ones(n_rows, bool) if self.weights is None else self.weights > 0
         if not usable.all():
@@ -135,7 +135,7 @@ def _check_room(n_rows: int, rank: int, what: str) -> None:
         )
 
 
-def beside_rows(given: Any, what: str, n_rows: int, index: Any, notes: Notes) -> Any:
+def beside_rows(given: Any, what: str, n_rows: int, index: Labels, notes: Notes) -> Any:
     """Return a DataFrame in the order of the data's rows: by label if both have labels, and else by position."""
     import pandas as pd
 
@@ -178,7 +178,7 @@ def beside_rows(given: Any, what: str, n_rows: int, index: Any, notes: Notes) ->
     return frame.infer_objects()
 
 
-def _confounds(frame: Any, index: Any) -> Any:
+def _confounds(frame: Any, index: Labels) -> Any:
     """Return the confounds with dates as numbers. Refuse infinities, and numbers that are mixed with text."""
     import pandas as pd
 
@@ -201,7 +201,7 @@ def _confounds(frame: Any, index: Any) -> Any:
     return frame
 
 
-def _weights(frame: Any, index: Any) -> Array:
+def _weights(frame: Any, index: Labels) -> Array:
     try:
         (weights,) = frame.to_numpy(float, na_value=np.nan).T
     except (TypeError, ValueError) as error:
@@ -223,7 +223,7 @@ def _weights(frame: Any, index: Any) -> Array:
     return weights
 
 
-def check_covariates(confounds: Any, sample_weight: Any, n_rows: int, index: Any, notes: Notes) -> Covariates:
+def check_covariates(confounds: Any, sample_weight: Any, n_rows: int, index: Labels, notes: Notes) -> Covariates:
     """Check a user's confounds and weights against the data's rows, which have this index or None."""
     return Covariates(
         None if confounds is None else _confounds(beside_rows(confounds, _CONFOUNDS, n_rows, index, notes), index),

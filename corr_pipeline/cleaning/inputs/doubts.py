@@ -3,15 +3,13 @@
 Each names what it found and changes nothing. Those of the rows read a few dozen series, so width costs them little.
 """
 
-from typing import Any
-
 import numpy as np
 
 from corr_pipeline.cleaning.inputs.checks import Panel
 from corr_pipeline.cleaning.inputs.codes import note_codes, whole_series
 from corr_pipeline.cleaning.inputs.dates import as_dates
 from corr_pipeline.cleaning.inputs.identifiers import note_identifiers, repeated_subjects
-from corr_pipeline.cleaning.notes import Notes, names
+from corr_pipeline.cleaning.notes import Labels, Notes, names
 from corr_pipeline.cleaning.outliers.influence import note_decisive_values
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.phrases import quoted
@@ -86,9 +84,11 @@ def _within(rows: Array, groups: np.ndarray) -> Array:
     return rows - (sums / np.bincount(groups)[:, None])[groups]
 
 
-def _note_repeated_labels(rows: Array, index: Any, notes: Notes) -> bool:
+def _note_repeated_labels(rows: Array, index: Labels, notes: Notes) -> bool:
     """Warn if rows with the same label, in any level of the index, are more alike than others."""
-    for level in range(getattr(index, "nlevels", 0)):
+    if index is None:
+        return False
+    for level in range(index.nlevels):
         if (labels := index.get_level_values(level)).is_unique or as_dates(labels) is not None:
             continue
         groups, distinct = labels.factorize(use_na_sentinel=False)
@@ -123,7 +123,7 @@ def _is_abrupt(before: Array, after: Array) -> bool:
     return bool(step > 0.6 and np.concatenate([first - first.mean(), second - second.mean()]).std() < 0.35)
 
 
-def _note_joined_runs(rows: Array, index: Any, notes: Notes) -> None:
+def _note_joined_runs(rows: Array, index: Labels, notes: Notes) -> None:
     """Warn of steps in the means of many series at once, which binary segmentation finds."""
     runs = {(0, len(rows)): _best_cut(rows)}
     least = 0.015 * np.sum(rows**2)

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from corr_pipeline.cleaning.notes import Caution, Notes, name, names
 from corr_pipeline.estimators.base import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PEOPLE = "subject|subj|participant|patient|respondent|resp|person|student|usubj"
 _UNITS = f"{PEOPLE}|case|record|sample|household|user|customer|animal"
@@ -65,7 +68,7 @@ def repeated_subjects(label: str, n_rows: int, n_subjects: int) -> Caution | Non
     )
 
 
-def note_identifiers(values: Array, whole: np.ndarray, labels: Any, notes: Notes) -> np.ndarray:
+def note_identifiers(values: Array, whole: np.ndarray, labels: "pd.Index | np.ndarray", notes: Notes) -> np.ndarray:
     """Warn of series that are identifiers by their name, or that count the rows. Return their positions."""
     if not (columns := np.flatnonzero(whole)).size:
         return columns

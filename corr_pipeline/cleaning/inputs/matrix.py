@@ -17,7 +17,7 @@ from corr_pipeline.cleaning.inputs.matrix_forms import (
     complete_matrix,
     decimals,
 )
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Labels, Notes, name, names
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
 from corr_pipeline.limits import check_matrix_size, check_shape
@@ -38,9 +38,9 @@ class GivenMatrix:
     columns: Columns
 
 
-def _one_matrix(index: Any, labels: Any) -> Any:
+def _one_matrix(index: Labels, labels: Labels) -> Labels:
     """Return the row labels without the date or group that pandas' rolling, ewm and groupby put before them."""
-    if labels is None or (extra := index.nlevels - labels.nlevels) <= 0:
+    if index is None or labels is None or (extra := index.nlevels - labels.nlevels) <= 0:
         return index
     outer = index.droplevel(list(range(extra, index.nlevels))).unique()
     if len(outer) > 1 and len(index) > len(labels):
@@ -51,7 +51,7 @@ def _one_matrix(index: Any, labels: Any) -> Any:
     return index.droplevel(list(range(extra))) if len(outer) == 1 else index
 
 
-def _no_variance(variances: Array, labels: Any, notes: Notes) -> np.ndarray:
+def _no_variance(variances: Array, labels: Labels, notes: Notes) -> np.ndarray:
     """Mark the variances that are zero, or only the rounding error of a constant series.
 
     A matrix does not give its series' levels, so rounding error is told by being tiny both in itself and beside the
@@ -70,9 +70,9 @@ def _no_variance(variances: Array, labels: Any, notes: Notes) -> np.ndarray:
     return flat | (doubtful & (variances < 0))
 
 
-def _aligned(values: Array, index: Any, labels: Any, notes: Notes) -> Array:
+def _aligned(values: Array, index: Labels, labels: Labels, notes: Notes) -> Array:
     """Put the rows in the columns' order."""
-    if labels is None or list(index) == list(range(len(index))):
+    if index is None or labels is None or list(index) == list(range(len(index))):
         return values
     rows = index.map(str)
     columns = labels.map(str)
@@ -84,7 +84,7 @@ def _aligned(values: Array, index: Any, labels: Any, notes: Notes) -> Array:
     return values[rows.get_indexer(columns)]
 
 
-def _largest(size: int, labels: Any, faults: Callable[[slice], np.ndarray], limit: float, problem: str) -> float:
+def _largest(size: int, labels: Labels, faults: Callable[[slice], np.ndarray], limit: float, problem: str) -> float:
     """Return the largest of a matrix's faults, or refuse it. They come for some rows at a time, to save memory."""
     rows = max(row_blocks(size, size, _CELLS), key=lambda rows: faults(rows).max())
     block = faults(rows)

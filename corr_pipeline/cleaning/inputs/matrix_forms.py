@@ -1,11 +1,9 @@
 """Completing a matrix that is given in short: as a triangle or a factor, without its diagonal, or as Fisher z."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from corr_pipeline.cleaning.notes import Notes, name
+from corr_pipeline.cleaning.notes import Names, Notes, name
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array, row_blocks
 
@@ -18,7 +16,7 @@ _CAPS = np.array([*(1 - 10.0 ** -np.arange(2, 17)), 1 - 2.0**-52, 1 - 2.0**-23, 
 _CAPPED_Z = np.arctanh(np.concatenate([_CAPS, _CAPS[:6].astype(np.float32)]))
 
 
-def complete_matrix(values: Array, notes: Notes, entries: str | None = None, labels: Any = None) -> Array:
+def complete_matrix(values: Array, notes: Notes, entries: str | None = None, labels: Names = None) -> Array:
     """Return the whole correlation or covariance matrix that an (N, N) array stands for, and leave the array as it is.
 
     ``entries`` says what the numbers off the diagonal are: "correlation", "covariance", "cholesky" or "fisher-z",
@@ -91,12 +89,12 @@ def _multiplied_out(values: Array, notes: Notes) -> Array:
     return factor @ factor.T
 
 
-def _largest_entry(values: Array, labels: Any) -> str:
+def _largest_entry(values: Array, labels: Names) -> str:
     row, column = np.unravel_index(np.nanargmax(np.abs(values)), values.shape)
     return f"{values[row, column]:.4g} for {name(labels, int(row))} and {name(labels, int(column))}"
 
 
-def _cap(values: Array, labels: Any, notes: Notes) -> None:
+def _cap(values: Array, labels: Names, notes: Notes) -> None:
     """Set to ±1, in place, the estimates that overshoot it, as genetic and disattenuated correlations may."""
     if 1 + ROUNDING < np.nanmax(np.abs(values)) <= _MOST_OVERSHOOT:
         notes.warn(
@@ -148,7 +146,7 @@ def _least_eigenvalue(entries: Array) -> float:
     return float(np.linalg.eigvalsh((entries + entries.T) / 2 + np.eye(len(entries)))[0])
 
 
-def _exceeds_one_as_fisher_z(values: Array, labels: Any) -> bool:
+def _exceeds_one_as_fisher_z(values: Array, labels: Names) -> bool:
     """Tell whether entries without a diagonal go beyond one. Refuse them unless they are plainly Fisher z values."""
     largest = max(np.nanmax(values), -np.nanmin(values))
     if largest <= 1 + ROUNDING:

@@ -1,11 +1,11 @@
 """How many independent rows a table is worth, from their order and their repeats, and the notes that say why."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import standardise
-from corr_pipeline.cleaning.notes import Notes, name, names
+from corr_pipeline.cleaning.notes import Names, Notes, name, names
 from corr_pipeline.cleaning.observe.cycles import Cycle
 from corr_pipeline.cleaning.observe.order import Order, read_order
 from corr_pipeline.cleaning.observe.repeats import Repeats, find_repeats
@@ -26,8 +26,8 @@ class Source(NamedTuple):
         weighted: whether the rows have weights, so that their number is not all that decides their worth.
     """
 
-    row_names: Any = None
-    series_names: Any = None
+    row_names: Names = None
+    series_names: Names = None
     given: Array | None = None
     weighted: bool = False
 

@@ -1,12 +1,12 @@
 """From a table of observations to a ``Sample``, with each series' mean and standard deviation."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from corr_pipeline.cleaning.decomposition import standardise
-from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.notes import Names, Notes
 from corr_pipeline.cleaning.observe.confounds import Confounds, less_confounds, with_chance_means, without_confounds
 from corr_pipeline.cleaning.observe.dependence import Source, find_dependence
 from corr_pipeline.cleaning.observe.gaps import fill_gaps
@@ -53,8 +53,8 @@ def observe(
     weights: Array | None = None,
     confounds: Confounds | None = None,
     given: Array | None = None,
-    row_names: Any = None,
-    series_names: Any = None,
+    row_names: Names = None,
+    series_names: Names = None,
 ) -> Observed:
     """Observe T x N values, in which NaN marks a gap. Prepared ones are demeaned already.
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from corr_pipeline.cleaning.notes import Labels
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.spacing import spacing
 
@@ -52,7 +52,7 @@ class Dynamics:
 DYNAMICS = Dynamics()
 
 
-def rows_in_a_month(index: Any) -> int:
+def rows_in_a_month(index: Labels) -> int:
     """Return the default horizon. Rows without dates are taken for trading days."""
     found = spacing(index)
     return _MONTH if found is None or found.name == "daily" else max(round(found.rows_per_year / 12), 1)

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from corr_pipeline.cleaning.notes import Notes
+from corr_pipeline.cleaning.notes import Labels, Notes
 from corr_pipeline.cleaning.observe.rows import Prepared
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.prices.spacing import spacing
@@ -19,7 +18,7 @@ DAILY = Preparation()
 
 
 def preparation_for(
-    index: Any, n_features: int, half_life: float | None, notes: Notes, daily: Preparation = DAILY
+    index: Labels, n_features: int, half_life: float | None, notes: Notes, daily: Preparation = DAILY
 ) -> Preparation:
     """The preparation for rows with these dates, if they have any, and for the caller's half-life, if one was given.
 

@@ -5,11 +5,10 @@ several times its risk. So the relations are found in the returns as they were, 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from corr_pipeline.cleaning.notes import Notes, names
+from corr_pipeline.cleaning.notes import Names, Notes, names
 from corr_pipeline.cleaning.updated import Updated
 from corr_pipeline.estimators.base import Array
 from corr_pipeline.finance.forecast.horizon import Dynamics
@@ -46,7 +45,7 @@ class Relations:
         core = np.block([[books.T @ shared + np.diag(variances), -one], [-one, 0 * one]])
         return covariance.plus(np.hstack([along, shared]), core)
 
-    def note(self, labels: Any, notes: Notes) -> None:
+    def note(self, labels: Names, notes: Notes) -> None:
         parts = np.sum(self.vectors**2, axis=1)
         named = np.argsort(-parts)[: np.count_nonzero(parts > 0.2 * parts.max())]
         notes.warn(
