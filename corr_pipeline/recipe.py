@@ -81,13 +81,18 @@ class Pairs:
         settled: a pass that moves the estimate by less than this is the last, and from twice this on the next one
             counts in full. ``estimators.pairs`` has the measure. Zero runs every pass.
         sets_relations_aside: whether exact relations between series are kept out of the network's way.
-        largest_correction: the share of the network's correction that is taken.
+        familiar_rows: beyond both this many rows and the next, the correction fades, since it would smooth away weak
+            links that the sample has measured well.
+        familiar_rows_per_series: the same for each series.
+        largest_correction: the share of the network's correction that is taken at most.
         seam: over how many series the whole table's matrix gives way to that of its patches, once it is wide.
         legacy_guards: whether the network needs those of ``legacy.pair_guards``, as in formats 2 and 3.
     """
 
     settled: float = 0.03
     sets_relations_aside: bool = True
+    familiar_rows: float = 8000
+    familiar_rows_per_series: float = 30
     largest_correction: float = 1.0
     seam: int = 100
     legacy_guards: bool = False

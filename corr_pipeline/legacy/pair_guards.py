@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corr_pipeline.estimators import pairs
-from corr_pipeline.estimators.base import Array, Sample
+from corr_pipeline.estimators.base import Array
 from corr_pipeline.estimators.definite import is_definite
 from corr_pipeline.estimators.pairs.problem import Problem
 from corr_pipeline.estimators.weights import Weights
@@ -13,14 +13,6 @@ from corr_pipeline.rescaling import unit_diagonal
 
 _PLAUSIBLE_MARGIN = 3.0  # times the variance that noise explains, along any direction
 _TOP_MODE_DRIFT = 1.5  # standard errors
-_FAMILIAR_ROWS = 8000
-_FAMILIAR_ROWS_PER_SERIES = 30
-
-
-def familiar_share(sample: Sample) -> float:
-    """Return how much of the correction to take. It fades beyond the most rows that training showed the network."""
-    familiar = max(_FAMILIAR_ROWS, _FAMILIAR_ROWS_PER_SERIES * sample.n_features)
-    return min(familiar / sample.effective_n_samples, 1)
 
 
 class Guarded(NamedTuple):

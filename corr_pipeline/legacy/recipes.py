@@ -22,6 +22,8 @@ _THIRD: dict[str, Any] = {
     "pairs": {
         "settled": 0.0,
         "sets_relations_aside": True,
+        "familiar_rows": 8000,
+        "familiar_rows_per_series": 30,
         "largest_correction": 1.0,
         "seam": 0,
         "legacy_guards": True,

@@ -36,10 +36,13 @@ def test_series_that_were_filled_with_straight_lines_are_loosened_and_named():
 @pytest.mark.parametrize("noise", ["gaussian", "student", "turbulent"])
 @pytest.mark.parametrize("n_members", [10, 80])
 def test_an_index_beside_its_members_keeps_its_tracking_error(noise, n_members):
-    data = market(500, 80, noise=noise)[0]
-    index = data[:, :n_members].mean(axis=1) + 0.02 * np.random.default_rng(0).standard_normal(500)
     book = np.r_[np.ones(n_members) / n_members, np.zeros(80 - n_members), -1]
-    assert np.sqrt(book @ cp.clean(np.c_[data, index]).covariance @ book) == pytest.approx(0.02, rel=0.35)
+    errors = []
+    for seed in range(4):
+        data = market(500, 80, noise=noise, seed=seed)[0]
+        index = data[:, :n_members].mean(axis=1) + 0.02 * np.random.default_rng([1, seed]).standard_normal(500)
+        errors.append(np.sqrt(book @ cp.clean(np.c_[data, index]).covariance @ book))
+    assert np.mean(errors) == pytest.approx(0.02, rel=0.2)
 
 
 def test_an_exact_index_can_be_replicated():

@@ -27,7 +27,7 @@ def pair_problem(sample: Sample, fit: Fit[Matrix]) -> Problem:
 
 
 def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
-    """Run the pair network, and take as much of its correction as the recipe says."""
+    """Run the pair network, and take as much of its correction as the recipe and the number of rows allow."""
     if sample.n_features == 1:
         return fit
     assert config.weights is not None
@@ -38,12 +38,10 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     shown = aside.problem if aside else problem
     steps = ["pairs", "set aside"] if aside else ["pairs"]
 
-    share = settings.largest_correction
     if settings.legacy_guards:
         from corr_pipeline.legacy import pair_guards
 
         cleaned, guards, notes = pair_guards.guarded(shown, config.weights)
-        share = min(share, pair_guards.familiar_share(sample))
         steps += guards
         fit = fit.noting(*notes)
     else:
@@ -52,6 +50,8 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
 
     if aside:
         cleaned = aside.restored(cleaned)
+    familiar = max(settings.familiar_rows, settings.familiar_rows_per_series * sample.n_features)
+    share = min(familiar / sample.effective_n_samples, settings.largest_correction)
     if share < 1:
         cleaned = share * cleaned + (1 - share) * problem.start
     if is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned))):
