@@ -41,6 +41,7 @@ def without(recipe: Recipe) -> dict[str, Recipe]:
         "memory": replace(recipe, memory=replace(recipe.memory, method="off")),
         "tails": replace(recipe, tails=replace(recipe.tails, tested=False)),
         "set aside": replace(recipe, pairs=replace(recipe.pairs, sets_relations_aside=False)),
+        "plausibility": replace(recipe, pairs=replace(recipe.pairs, plausible_margin=1e12)),
     }
 
 

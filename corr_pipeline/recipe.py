@@ -86,7 +86,10 @@ class Pairs:
         familiar_rows_per_series: the same for each series.
         largest_correction: the share of the network's correction that is taken at most.
         seam: over how many series the whole table's matrix gives way to that of its patches, once it is wide.
-        legacy_guards: whether the network needs those of ``legacy.pair_guards``, as in formats 2 and 3.
+        plausible_margin: how many times its variance along some direction the sample may have, beyond what noise
+            explains, before a pass is discarded. Passes that helped stayed under 2 in simulations.
+        top_mode_drift: how far the network may move the top mode's variance, in standard errors. Only the weights of
+            formats 2 and 3 need a limit.
     """
 
     settled: float = 0.03
@@ -95,7 +98,8 @@ class Pairs:
     familiar_rows_per_series: float = 30
     largest_correction: float = 1.0
     seam: int = 100
-    legacy_guards: bool = False
+    plausible_margin: float = 3.0
+    top_mode_drift: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
@@ -80,11 +78,11 @@ def test_a_passes_movement_is_about_its_divergence_from_the_start():
     assert movement == pytest.approx(np.mean(ratios - np.log(ratios) - 1) / 2, rel=0.3)
 
 
-def test_a_pass_of_old_weights_that_the_sample_contradicts_is_discarded_and_named(monkeypatch):
+def test_a_pass_that_the_sample_contradicts_is_discarded_and_named(monkeypatch):
     data, population = market(80, 25)
     twins = 0.999 + 0.001 * np.eye(25)
     monkeypatch.setattr(pairs, "estimates", lambda problem, *_: iter([problem.start, twins]))
-    cleaned = cp.clean(data, model=Path(__file__).parents[1] / "released/third.safetensors")
+    cleaned = cp.clean(data)
     assert stein_loss(cleaned.correlation, population) < stein_loss(cleaned.sample_correlation, population)
     assert "plausibility" in cleaned.stages and "pass 2" in str(cleaned.notes)
 
