@@ -83,7 +83,7 @@ def discrete(rng: Generator, history: Array, modes: Array) -> Array:
 def mostly_zero(rng: Generator, history: Array, modes: Array) -> Array:
     """Some series are zero in most rows and very skewed in the others, as amounts claimed or spent are."""
     n_rows, n_features = history.shape
-    floors = rng.normal(rng.uniform(-2, 1), 0.8, n_features).clip(max=1.8)
+    floors = np.minimum(rng.normal(rng.uniform(-2, 1), 0.8, n_features), 1.8)
     skews = rng.uniform(0.05, rng.uniform(0.2, 1.3), n_features)
     bent = np.expm1((history / history.std(axis=0) - floors).clip(0, 7) * skews)
     bent *= rng.lognormal(0, rng.uniform(0, 0.5), (n_rows, rng.choice([1, n_features])))
