@@ -136,11 +136,6 @@ class Cleaned(CleanedSpectrum):
         return self._estimation.fit.steps
 
     @property
-    def notes(self) -> list[str]:
-        """Whatever was dropped, converted or assumed."""
-        return self._estimation.all_notes
-
-    @property
     def n_factors(self) -> int:
         """How many factors stand clear of the noise. Rows, unlike a matrix, let it allow for heavy tails and memory."""
         return self._estimation.n_factors.get()
@@ -489,9 +484,7 @@ class Cleaned(CleanedSpectrum):
 
 def with_notes(result: Cleaned, notes: Iterable[str]) -> Cleaned:
     """Return the same result with these notes in the place of its own, such as to add those from reading its file."""
-    estimation = result._estimation
-    final = Once.of(replace(estimation.fit, notes=()))
-    return Cleaned(replace(estimation, notes=tuple(notes), final=final))
+    return Cleaned(replace(result._estimation, notes=tuple(notes)))
 
 
 def _warn_of_rate(rate: str, caveats: Iterable[str]) -> None:

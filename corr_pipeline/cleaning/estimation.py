@@ -40,7 +40,6 @@ class Estimation:
 
     Attributes:
         series: which of the input's series were kept.
-        notes: those that were known before the later stages ran.
         first: the first estimate, which gives the sample matrix and the spectrum.
         final: the fit after all stages, which run when it is first asked for.
         sample: what intervals are computed from, or None once the rows have been left behind.
@@ -84,10 +83,6 @@ class Estimation:
             method=self.method,
             notes=self.notes,
         )
-
-    @property
-    def all_notes(self) -> list[str]:
-        return list(dict.fromkeys([*self.notes, *self.fit.notes]))
 
     @property
     def has_rows(self) -> bool:

@@ -1,5 +1,7 @@
 """Between the positions of the kept series and the labels by which the user knows them."""
 
+import math
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,20 +21,30 @@ def flat_names(series: Columns) -> "np.ndarray | pd.Index":
     return series.kept if series.labels is None else series.labels.to_flat_index()
 
 
+def _key(label: Hashable) -> Hashable:
+    """Return what finds a label in a dict, where True would pass for 1, and one NaN would not find another."""
+    if isinstance(label, bool | np.bool_):
+        return bool, bool(label)
+    if isinstance(label, float) and math.isnan(label):
+        return float, "nan"
+    return label
+
+
 def places(series: Columns, wanted: Any) -> np.ndarray:
     """Return where one or more series are among the kept ones, given their labels, or their positions in an array."""
-    place = {label: index for index, label in enumerate(flat_names(series).tolist())}
+    place = {_key(label): index for index, label in enumerate(flat_names(series).tolist())}
     is_one = isinstance(wanted, str) or not np.iterable(wanted) or (isinstance(wanted, tuple) and wanted in place)
     labels = [wanted] if is_one else list(wanted)
     for index, label in enumerate(labels):
+        if _key(label) in place:
+            continue
         if isinstance(label, bool | np.bool_):
             raise CorrPipelineError("Name the series, by label or position. A mask of True and False is not taken.")
         if label in series.dropped:
             raise CorrPipelineError(f"Series {name(labels, index)} was dropped: {series.dropped[label]}.")
-        if label not in place:
-            hint = " Those of an array go by their positions, from 0." if series.labels is None else ""
-            raise CorrPipelineError(f"There is no series {name(labels, index)}.{hint}")
-    return np.array([place[label] for label in labels], dtype=np.intp)
+        hint = " Those of an array go by their positions, from 0." if series.labels is None else ""
+        raise CorrPipelineError(f"There is no series {name(labels, index)}.{hint}")
+    return np.array([place[_key(label)] for label in labels], dtype=np.intp)
 
 
 def labelled_matrix(series: Columns, matrix: Array, positions: Positions = ALL) -> Any:

@@ -85,7 +85,7 @@ def _reported(outcomes: Iterable[tuple[Any, Outcome]]) -> Iterator[tuple[Any, Cl
         where = f"In the window that ends at {str(end).removesuffix(' 00:00:00')}"
         if isinstance(outcome, CorrPipelineError):
             raise CorrPipelineError(f"{where}: {outcome}") from outcome
-        if not warned and (lines := " ".join(cautions(outcome.all_notes))):
+        if not warned and (lines := " ".join(cautions(outcome.notes))):
             warnings.warn(f"{where}: {lines} For later windows, see their notes.", DataWarning, stacklevel=2)
             warned = True
         yield end, Cleaned(outcome)

@@ -48,13 +48,13 @@ def test_labels_that_the_font_lacks_are_listed_in_the_page():
 
 
 def test_thousands_of_series_need_no_full_matrix():
-    cleaned = cp.clean(panel(40, 5000).to_numpy())
+    cleaned = cp.clean(panel(40, 5000).to_numpy(), eigenvectors="keep")
     page = cleaning_page(cleaned, "wide.npy")
     assert "400 evenly spaced series of the 5,000" in page
     assert "infinite (singular)" in page
     assert "not drawn: 4,961" in page
     assert len(page) < 2_000_000
-    assert not {"correlation", "sample_correlation"} & set(vars(cleaned))
+    assert not cleaned._arrays
 
 
 def test_clustering_puts_a_group_side_by_side():

@@ -37,7 +37,7 @@ class Fit(Generic[Form]):
         matrix: the cleaned correlation matrix.
         inflation: the N standard deviations of the cleaned covariance, over the sample's.
         steps: the names of those that have acted, in order.
-        notes: what the later stages have to tell the user.
+        notes: what became of a prior. With one, the stages run before the call returns, so the user is told.
         prior_share: how much of the matrix is owed to a prior, from 0 to 1.
     """
 
