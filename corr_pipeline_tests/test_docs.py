@@ -171,12 +171,16 @@ def test_the_site_builds_strictly_and_loads_nothing_from_other_hosts(site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flag", ["--report", "--save-without-rows"])
-def test_the_search_finds_a_flag(browser, site_address, flag):
+@pytest.mark.parametrize(("flag", "place"), [("--report", "#the-report"), ("--save-without-rows", "commands.html")])
+def test_the_search_finds_a_flag(browser, site_address, flag, place):
     with browser.new_page() as page:
         page.goto(f"{site_address}/index.html")
-        page.get_by_role("textbox", name="Search").press_sequentially(flag)
-        page.wait_for_selector(".md-search-result__link[href*='commands.html#clean']", state="attached")
+        search = page.get_by_role("textbox", name="Search")
+        search.click()
+        page.wait_for_selector("text=Type to start searching")  # the index has loaded
+        search.fill(flag)
+        search.press("End")  # the theme listens for keys
+        page.wait_for_selector(f".md-search-result__link[href*='{place}']", state="attached")
         assert re.match(r"\d+ matching", page.inner_text(".md-search-result__meta"))
 
 
