@@ -65,7 +65,8 @@ def _split(x: np.ndarray, lengths: Sequence[int], axis: int) -> list[np.ndarray]
 def _mix(*terms: tuple[np.ndarray, np.ndarray], added: np.ndarray | None = None) -> np.ndarray:
     weights, maps = terms[0]
     if added is not None and added.shape[::2] == (1, 1):  # a bias is quicker as the weights of a map of ones
-        terms, added = (*terms, (added[0], np.ones_like(maps[:, :1]))), None
+        terms = (*terms, (added[0], np.ones_like(maps[:, :1])))
+        added = None
     if len(terms) > 1:  # one wide product is quicker than the sum of narrow ones
         weights, maps = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
     mixed = weights @ maps
@@ -96,7 +97,8 @@ def _with_diagonal(maps: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
 def _in_pieces(
     function: Callable[..., Sequence[np.ndarray]], arrays: Sequence[np.ndarray], axis: int, length: int
 ) -> Sequence[np.ndarray]:
-    total, outputs = arrays[0].shape[axis], None
+    total = arrays[0].shape[axis]
+    outputs = None
     if total <= length:
         return function(*arrays)
     for start in range(0, total, length):

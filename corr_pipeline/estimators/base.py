@@ -197,7 +197,8 @@ class Estimate:
         """From a network's logarithms, rescaled to trace N. The band lies N x 2 ``widths`` around the first."""
         both = np.exp([spectrum, eigenvalues], dtype=float)
         spectrum, eigenvalues = both / both.mean(axis=1, keepdims=True)
-        low, high = spectrum * np.exp(-widths[:, 0]), np.minimum(spectrum * np.exp(widths[:, 1]), len(spectrum))
+        low = spectrum * np.exp(-widths[:, 0])
+        high = np.minimum(spectrum * np.exp(widths[:, 1]), len(spectrum))
         return cls(eigenvalues, *np.sort([spectrum, low, high]))
 
 

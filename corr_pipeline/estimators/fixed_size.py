@@ -31,7 +31,8 @@ def forward(backend: Backend, weights: Mapping[str, Any], inputs: Any) -> Any:
 
 def estimate(sample: Sample, weights: Weights) -> Estimate:
     sample = sample.as_independent()
-    size, (least, most) = weights.info["n_features"], weights.info["n_samples_range"]
+    size = weights.info["n_features"]
+    least, most = weights.info["n_samples_range"]
     if sample.n_features != size:
         raise CorrPipelineError(
             f"This {weights.kind} model is for N = {size} series, and the data has N = {sample.n_features}. Train one "

@@ -17,7 +17,8 @@ from corr_pipeline.estimators.base import Array
 NAME = "intervals"
 KINDS = ("marginal", "partial")
 LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
-N_LAYERS, N_OUTPUTS = 3, 2 * len(LEVELS) + 1
+N_LAYERS = 3
+N_OUTPUTS = 2 * len(LEVELS) + 1
 
 
 def forward(backend: Backend, tensors: dict[str, Any], kind: str, features: Any) -> tuple[Any, Any]:
@@ -31,5 +32,6 @@ def forward(backend: Backend, tensors: dict[str, Any], kind: str, features: Any)
 
 def at_level(extents: Array, level: float) -> Array:
     """Return the P x 2 extents at any level within ``LEVELS``: linear in the normal quantile, exact for a Gaussian."""
-    wanted, known = scipy.special.ndtri((1 + level) / 2), scipy.special.ndtri((1 + np.array(LEVELS)) / 2)
+    wanted = scipy.special.ndtri((1 + level) / 2)
+    known = scipy.special.ndtri((1 + np.array(LEVELS)) / 2)
     return extents @ np.array([np.interp(wanted, known, share) for share in np.eye(len(LEVELS))])

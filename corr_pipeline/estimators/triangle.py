@@ -17,7 +17,8 @@ class Triangle(NamedTuple):
 @lru_cache(maxsize=32)  # each thread may be at a patch of another size
 def triangle(n_features: int) -> Triangle:
     first, second = np.triu_indices(n_features, 1)
-    upper, lower = first * n_features + second, second * n_features + first
+    upper = first * n_features + second
+    lower = second * n_features + first
     spread = np.zeros(n_features**2, dtype=np.intp)
     spread[upper] = spread[lower] = np.arange(len(upper))
     return Triangle(upper, lower, spread)

@@ -47,7 +47,9 @@ def _within_runs(rows: Array) -> tuple[Array, int]:
     noise = np.sum(steps**2) / len(steps)
     strongest = np.sqrt(np.mean(np.einsum("ij,ij->i", steps[2:], steps[:-2]) ** 2))  # the root of Σ λ² of the noise
     threshold = noise + (4 + np.log(len(rows))) * strongest
-    within, runs, n_runs = rows.copy(), [(0, len(rows))], 1
+    within = rows.copy()
+    runs = [(0, len(rows))]
+    n_runs = 1
     while runs and n_runs * _SHORTEST_GROUP <= len(rows):
         start, stop = runs.pop()
         run = within[start:stop]

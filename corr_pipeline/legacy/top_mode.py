@@ -14,12 +14,14 @@ def with_top_mode_held(estimate: Array, problem: Problem, drift: float) -> Array
     small corrections to all the other modes can add up to a shift of several standard errors in it. It may
     move by ``drift`` of them.
     """
-    start, n_features = problem.start, len(estimate)
+    start = problem.start
+    n_features = len(estimate)
     top = start[np.vecdot(start, start).argmax()]
     for _ in range(30):  # the power method
         top = start @ top
         top /= np.linalg.norm(top)
-    level, variance = top @ start @ top, top @ estimate @ top
+    level = top @ start @ top
+    variance = top @ estimate @ top
     slack = drift * level * (1 - level / n_features) * (2 / problem.n_samples[0]) ** 0.5
     measured = top @ problem.sample @ top
     target = np.clip(variance, min(level, measured) - slack, max(level, measured) + slack)

@@ -21,8 +21,10 @@ def with_gaps(rng: Generator, values: Array) -> Array:
 
 def pairwise(values: Array) -> tuple[Array, int]:
     """Return each pair's correlation over the rows that it shares, and the mean number of those."""
-    seen, filled = np.isfinite(values).astype(float), np.nan_to_num(values)
-    counts, sums = seen.T @ seen, filled.T @ seen
+    seen = np.isfinite(values).astype(float)
+    filled = np.nan_to_num(values)
+    counts = seen.T @ seen
+    sums = filled.T @ seen
     variances = np.square(filled).T @ seen - sums**2 / counts
     return (filled.T @ filled - sums * sums.T / counts) / np.sqrt(variances * variances.T), round(counts.mean())
 

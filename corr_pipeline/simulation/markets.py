@@ -44,7 +44,9 @@ def _jumpy(rng: Generator, shape: tuple[int, int], rate: float, size: float) -> 
 def turbulent(rng: Generator, population: Array, n_samples: int) -> Array:
     """Volatility clusters and jumps, in common and by name, around a fixed population."""
     loadings, root = _split(population)
-    days, factors, names = (n_samples, 1), (n_samples, loadings.shape[1]), (n_samples, len(root))
+    days = (n_samples, 1)
+    factors = (n_samples, loadings.shape[1])
+    names = (n_samples, len(root))
     common = _volatility(rng, days, rng.uniform(0.1, 0.35), log_uniform(rng, 10, 100))
     common = common * _jumpy(rng, days, 0.02, rng.uniform(1, 3))
     factor = rng.standard_normal(factors) * _volatility(rng, factors, rng.uniform(0.1, 0.4), log_uniform(rng, 10, 100))
@@ -61,8 +63,10 @@ def drifting(rng: Generator, population: Array, n_samples: int, reversion: float
     of their distance from it. This is why a portfolio that hedges yesterday's loadings exactly is not hedged tomorrow.
     """
     loadings, root = _split(population)
-    (n_features, n_factors), n_days = loadings.shape, n_samples + HORIZON
-    n_themes, n_months = 2 + n_features // 4, -(-n_days // HORIZON)
+    n_features, n_factors = loadings.shape
+    n_days = n_samples + HORIZON
+    n_themes = 2 + n_features // 4
+    n_months = -(-n_days // HORIZON)
     common = _volatility(rng, (n_days, 1), rng.uniform(0.1, 0.3), log_uniform(rng, 15, 100))
     factor = common * _volatility(rng, (n_days, n_factors), rng.uniform(0.15, 0.4), log_uniform(rng, 10, 80))
     theme = common * _volatility(rng, (n_days, n_themes), rng.uniform(0.3, 0.7), log_uniform(rng, 15, 120))

@@ -11,15 +11,18 @@ _SMALLEST = 1e-5  # of the mean, so that every population is definite well above
 def _unscaled(rng: Generator, shape: str, n: int) -> Array:
     match shape:
         case "sketch":  # at most n - 1 principal eigenvalues, or none would be left to carry the other share
-            share, n_principal = rng.random(), rng.integers(1, n)
-            principal, other = rng.random(n_principal), rng.random(n - n_principal)
+            share = rng.random()
+            n_principal = rng.integers(1, n)
+            principal = rng.random(n_principal)
+            other = rng.random(n - n_principal)
             return np.r_[principal * share / principal.sum(), other * (1 - share) / other.sum()]
         case "exponential":
             floor = log_uniform(rng, 0.003, 0.3) * (rng.random() < 0.4)
             return floor + np.exp(-log_uniform(rng, 1, 15) * np.linspace(0, 1, n))
         case "spiked":
             values = 1 + rng.uniform(0, 0.8) * (rng.random() < 0.6) * rng.uniform(-1, 1, n)
-            count, top = count_up_to(rng, min(n / 4, 20)), log_uniform(rng, 3, 4 + n / 3)
+            count = count_up_to(rng, min(n / 4, 20))
+            top = log_uniform(rng, 3, 4 + n / 3)
             values[:count] = rng.uniform(2, top, count) if rng.random() < 0.5 else 2 * (top / 2) ** rng.random(count)
             return values
         case "slow_decay":
@@ -27,7 +30,8 @@ def _unscaled(rng: Generator, shape: str, n: int) -> Array:
                 return np.linspace(rng.uniform(0.01, 0.7), 1, n)
             return (np.arange(n) + log_uniform(rng, 0.7, 1 + n / 10)) ** -rng.uniform(0.15, 1.3)
         case "concave":
-            rank, power = (np.arange(n) + 0.5) / n, log_uniform(rng, 1.2, 6)
+            rank = (np.arange(n) + 0.5) / n
+            power = log_uniform(rng, 1.2, 6)
             return log_uniform(rng, 0.005, 0.5) + (1 - rank**power if rng.random() < 0.6 else rank ** (1 / power))
         case "flat":
             return np.ones(n)
@@ -39,7 +43,8 @@ def _unscaled(rng: Generator, shape: str, n: int) -> Array:
             steps = rng.uniform(np.log(1.3), np.log(30 / n_levels), n_levels)
             return np.exp(np.cumsum(steps))[group_labels(rng, n, n_levels)]
         case "one_dominant":
-            values, share = rng.uniform(rng.random(), 1, n), rng.uniform(0.3, 0.95)
+            values = rng.uniform(rng.random(), 1, n)
+            share = rng.uniform(0.3, 0.95)
             values[0] = values[1:].sum() * share / (1 - share)
             return values
         case "near_singular":

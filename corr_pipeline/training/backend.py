@@ -29,7 +29,8 @@ def _gather(x: torch.Tensor, positions: Any) -> torch.Tensor:
 
 
 def _fold(maps: torch.Tensor) -> torch.Tensor:
-    positions, flat = triangle.triangle(maps.shape[-1]), maps.flatten(-2)
+    positions = triangle.triangle(maps.shape[-1])
+    flat = maps.flatten(-2)
     return _gather(flat, positions.upper).add_(_gather(flat, positions.lower))
 
 

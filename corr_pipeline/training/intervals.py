@@ -16,10 +16,15 @@ from corr_pipeline.training.backend import TORCH
 from corr_pipeline.training.loop import Arrays, History, Task, Tensors, arrays, fit, parameters
 
 N_TABLES = 8000  # for a training from nothing
-_WIDTH, _BATCH, _TABLES_PER_FILE = 64, 1024, 200
-_RATE, _TUNING_RATE, _DECAY = 4e-3, 2e-5, 0.2
+_WIDTH = 64
+_BATCH = 1024
+_TABLES_PER_FILE = 200
+_RATE = 4e-3
+_TUNING_RATE = 2e-5
+_DECAY = 0.2
 # All pairs of a table share some features and some error. Without noise the network would learn the tables by heart.
-_N_SHARED, _NOISE = 21, 0.2
+_N_SHARED = 21
+_NOISE = 0.2
 
 
 def _examples(weights: Weights, seed: int, stream: int, n_tables: int, folder: Path | None) -> Arrays:
@@ -40,7 +45,8 @@ def _examples(weights: Weights, seed: int, stream: int, n_tables: int, folder: P
 
 
 def _initial(examples: Arrays, seed: int) -> Arrays:
-    rng, tensors = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    tensors = {}
     for kind in KINDS:
         for layer, shape in enumerate(pairwise([examples[kind].shape[1] - 2, *[_WIDTH] * (N_LAYERS - 1), N_OUTPUTS])):
             last = layer == N_LAYERS - 1
@@ -68,7 +74,8 @@ def with_intervals(
     tensors = parameters(start or _initial(training, seed))
 
     def loss(step: int) -> torch.Tensor:
-        rng, losses = np.random.default_rng([seed, step]), []
+        rng = np.random.default_rng([seed, step])
+        losses = []
         for kind, rows in training.items():
             batch = rows[rng.integers(len(rows), size=_BATCH)]
             batch[:, -2 - _N_SHARED : -2] += _NOISE * rng.standard_normal((_BATCH, _N_SHARED), dtype=np.float32)

@@ -36,7 +36,8 @@ def random_arrays(shapes: Mapping[str, tuple], gains: Mapping[str, float], seed:
 
     Those for which that part starts with one of ``left`` multiply from the left, so their inputs are their last axis.
     """
-    rng, drawn = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    drawn = {}
     for name, shape in shapes.items():
         key = name.rpartition(".")[2]
         drawn[name] = rng.standard_normal(shape) * gains.get(key, 1) / np.sqrt(shape[-1 if key.startswith(left) else 0])

@@ -18,7 +18,8 @@ _GAINS = dict.fromkeys(("bias", "head", "series_head", "modes_head"), 0.0)
 _GAINS |= dict.fromkeys(("gains", "context", "series_context", "series_maps"), 0.3)
 _GAINS |= {"down": 0.6, "even_news": 0.6, "series_down": 0.4, "odd_state": 0.7, "even_state": 0.7, "even_maps": 0.5}
 _FROM_THE_LEFT = ("odd", "even", "sizes", "down", "head")
-_RATE, _TUNING_RATE = 3e-3, 5e-5
+_RATE = 3e-3
+_TUNING_RATE = 5e-5
 _SQUARED_WEIGHT = 0.7  # of the squared error, against the divergence
 _EARLY_WEIGHT = 0.6  # of the loss after each earlier pass, at which cleaning often stops
 
@@ -49,7 +50,8 @@ def error_ratios(architecture: Architecture, weights: Tensors, problems: Problem
     Both sides get a floor of a few percent of the sample's expected error, so that a lucky start does not rule a batch.
     """
     problem, truth = stacked(problems)
-    n_features, n_samples = truth.shape[-1], TORCH.from_numpy(problem.n_samples)[:, 0]
+    n_features = truth.shape[-1]
+    n_samples = TORCH.from_numpy(problem.n_samples)[:, 0]
     share = 0.02 + 1 / n_features
     noise = ((1 - truth**2) ** 2).mean((-2, -1)) + 1e-6
     floors = share * torch.stack([n_features / (n_features + n_samples) / 2, 2 * noise / n_samples], -1)

@@ -40,7 +40,8 @@ def _held_out_change(architecture: Architecture, weights: Tensors, batch: Proble
     network's correction that cleaning takes.
     """
     problem, held_out = pairs.stacked(batch)
-    start, stages = TORCH.from_numpy(problem.start), forward(TORCH, architecture, weights, problem)
+    start = TORCH.from_numpy(problem.start)
+    stages = forward(TORCH, architecture, weights, problem)
     after = torch.stack([pairs.errors(share * each.estimate + (1 - share) * start, held_out) for each in stages])
     return (after - pairs.errors(start, held_out))[..., 0] / 2
 
@@ -59,7 +60,8 @@ def _draw_batch(rng: Generator, splits: Splits, n_features: int) -> Problems:
 
 def _task(splits: Splits, tuning: Tuning, simulated: Callable[[int], Problems], seed: int) -> Task:
     architecture, tensors = pair_network.load_network(shipped_weights())
-    weights, n_features = parameters(tensors), min(splits.n_features, _MOST_SERIES)
+    weights = parameters(tensors)
+    n_features = min(splits.n_features, _MOST_SERIES)
     held = [_problem(w, splits.forecast) for w in splits.walk("validation", _VALIDATION_WINDOWS, n_features)]
     # About the divergence that sampling noise leaves, which puts both kinds of batch on one scale.
     noise = n_features / (n_features + splits.window) / 4

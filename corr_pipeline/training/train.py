@@ -69,7 +69,8 @@ def _train_universal(
 ) -> Trained:
     shipped = shipped_weights() if experiment.start_from_shipped else None
     budgets = [experiment.universal_steps, experiment.forecast_steps, experiment.refinement_steps]
-    model, histories = Weights("universal", {}, {}), {}
+    model = Weights("universal", {}, {})
+    histories = {}
     ranges = list(shipped.info["n_samples_range"]) if shipped else []
     for index, (name, fresh) in enumerate(universal.ARCHITECTURES.items()):
         architecture, tensors = load_network(shipped, name) if shipped else (fresh, None)
@@ -98,7 +99,8 @@ def _train_universal(
 def _train_matrix(
     experiment: Experiment, populations: Rows, start: Weights, progress: Progress | None, folder: Path | None
 ) -> Trained:
-    tuning, seed = experiment.start_from_shipped, experiment.seed
+    tuning = experiment.start_from_shipped
+    seed = experiment.seed
     architecture, tensors = pair_network.load_network(shipped_weights()) if tuning else (Architecture(), None)
     with corpora(populations, "structured", problems.encode) as (training, validation):
         n_batches = min(2 + experiment.matrix_steps // 50, _MOST_VALIDATION_BATCHES)

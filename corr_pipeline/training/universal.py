@@ -27,7 +27,8 @@ ARCHITECTURES = {
 }
 # Outputs start at zero, so the untrained network is the analytic estimate.
 _GAINS = {"bias": 0, "head": 0, "draft": 0, "assign": 0.3, "down": 0.5, "hints": 0.3, "context": 0.5}
-_RATE, _TUNING_RATE = 3e-3, 3e-5
+_RATE = 3e-3
+_TUNING_RATE = 3e-5
 _BATCH_TOKENS = 3072
 _MOST_VALIDATION = 40  # examples of each size
 _EASIEST = 2e-4  # a floor under the losses, or pure noise, which can be cleaned exactly, would take all the weight
@@ -35,7 +36,8 @@ _EASIEST = 2e-4  # a floor under the losses, or pure noise, which can be cleaned
 # The refinement network's samples.
 _LARGEST = 260
 _DRAWS = 4  # of each population; with one, the network learns its samples by heart
-_SMALL_ODDS, _ODDS = {**PROCESS_ODDS, "gaussian": 30}, {**PROCESS_ODDS, "gaussian": 3, "student": 6}
+_SMALL_ODDS = {**PROCESS_ODDS, "gaussian": 30}
+_ODDS = {**PROCESS_ODDS, "gaussian": 3, "student": 6}
 _FLOOR = 0.02  # under each loss, in noise units, so that a lucky baseline does not give its sample all the weight
 
 
@@ -51,14 +53,17 @@ def encode(row: Row) -> list[Example]:
 def encode_population(experiment: Experiment, weights: Weights, row: Row) -> list[Example]:
     """Return those of a few samples of the population on which the refinement network would run."""
     n_features = row["n_features"]
-    rng, population = stream(experiment, "case", row["population_id"]), unpack_matrix(row["matrix"], n_features)
-    usual_odds, examples = _SMALL_ODDS if n_features < 15 else _ODDS, []
+    rng = stream(experiment, "case", row["population_id"])
+    population = unpack_matrix(row["matrix"], n_features)
+    usual_odds = _SMALL_ODDS if n_features < 15 else _ODDS
+    examples = []
     for _ in range(_DRAWS * (n_features <= _LARGEST)):
         varied, odds = now_and_then_steep(rng, now_and_then_plain(rng, population), row["family"], usual_odds)
         sample, truth = draw_sample(rng, varied, draw_n_samples(rng, n_features), odds)
         # Filled rows are cleaned as if complete, and get what they lack afterwards, so the truth is not their target.
         if refinement.is_needed(sample) and sample.vectors is not None and not sample.filling:
-            inputs, q = refinement_inputs(sample, weights), n_features / sample.effective_n_samples
+            inputs = refinement_inputs(sample, weights)
+            q = n_features / sample.effective_n_samples
             oracle = Decomposition(sample.eigenvalues, sample.vectors).variances(truth)
             scales = {"qis": qis.estimate(sample).eigenvalues, "noise": np.sqrt([q / (1 + q)])}
             examples.append(_example(inputs, spectrum=np.linalg.eigvalsh(truth), oracle=oracle, **scales))
@@ -97,7 +102,8 @@ def _losses(architecture: Architecture, weights: Tensors, batch: Tensors) -> tor
 
 def _matrix_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
     """Stein's loss, which an inverse feels, plus the relative squared error, which the large eigenvalues decide."""
-    oracle, miss = batch["oracle"], (batch["oracle"].log() - logs).clip(-12, 6)
+    oracle = batch["oracle"]
+    miss = (batch["oracle"].log() - logs).clip(-12, 6)
     errors = torch.expm1(miss) - miss + (logs.exp() - oracle) ** 2 / (logs.exp().detach() + oracle)
     return errors.mean(-1) / batch["noise"][:, 0] ** 2 + _FLOOR
 
@@ -121,7 +127,8 @@ def task(name: str, layout: Architecture, start: Arrays | None, seed: int, train
     shapes = refinement.shapes(layout) if name == "refinement" else layout.shapes()
     losses = _refinement_losses if name == "refinement" else _losses
     weights = parameters(start or random_arrays(shapes, _GAINS, seed))
-    precision, rate = fast_precision(), _TUNING_RATE if start else _RATE
+    precision = fast_precision()
+    rate = _TUNING_RATE if start else _RATE
 
     def mean_loss(example: Example, dtype: torch.dtype) -> torch.Tensor:
         batch = {key: TORCH.from_numpy(array) for key, array in example.items()}

@@ -83,11 +83,13 @@ class Chain:
         """Follow each block's noise down the chain, and add up its squares."""
         variances = np.zeros(self.n_features)
         for index, source in enumerate(self.links):
-            effect, reached = np.zeros((len(variances), len(source.block))), np.zeros(len(variances), dtype=bool)
+            effect = np.zeros((len(variances), len(source.block)))
+            reached = np.zeros(len(variances), dtype=bool)
             for link in self.links[index:]:
                 if link is source or reached[link.neighbours].any():
                     own = link.root if link is source else link.slopes @ effect[link.neighbours]
-                    effect[link.block], reached[link.block] = own, True
+                    effect[link.block] = own
+                    reached[link.block] = True
                     variances[link.block] += np.vecdot(own, own)
         return variances
 

@@ -31,9 +31,11 @@ class Piece:
         values, vectors = np.linalg.eigh(seen.to_modes @ cleaned @ seen.to_modes.T + seen.remainder)
         # Of all whitenings, the symmetric one turns the modes least, so that every patch means the same by each.
         loadings = cleaned[first:] @ seen.to_modes.T @ (vectors * np.sqrt(_EXPLAINED / values)) @ vectors.T
-        residual, count = cleaned[first:, first:] - loadings @ loadings.T, len(patch.neighbours)
+        residual = cleaned[first:, first:] - loadings @ loadings.T
+        count = len(patch.neighbours)
         residual[range(count), range(count)] += _RIDGE
-        self.loadings, self.residual = loadings[count:], residual
+        self.loadings = loadings[count:]
+        self.residual = residual
 
 
 def _strengthened(loadings: Array, chain: Chain, modes: Array, start: Factored) -> Array:
@@ -52,9 +54,11 @@ def _shares_of_start(sample: Sample, start: Factored, chain: Chain, loadings: Ar
     where the chain's gain by that measure is what chance gives it, and falls quickly with more. A series in a tight
     module takes none, however little the rest of the table gains.
     """
-    n, core = sample.n_features, np.eye(loadings.shape[1]) + loadings.T @ chain.solve(loadings)
+    n = sample.n_features
+    core = np.eye(loadings.shape[1]) + loadings.T @ chain.solve(loadings)
     ours = chain.log_determinant() + np.linalg.slogdet(core)[1] - np.log(variances).sum()
-    gain, chance = (start.log_determinant() - ours) / (2 * n), _CHANCE_GAIN * n / (n + sample.n_samples_per_pair)
+    gain = (start.log_determinant() - ours) / (2 * n)
+    chance = _CHANCE_GAIN * n / (n + sample.n_samples_per_pair)
     own_gains = np.log(chain.inverse_diagonal() * variances / start.inverse_diagonal()) / 2
     share = 0.5 - 0.51 * np.tanh((gain / chance - 1) / 2)
     return np.clip(share, 0, 1) * np.clip(2 - 2 * own_gains / _CLEAR_GAIN, 0, 1)
@@ -73,7 +77,8 @@ def join(sample: Sample, start: Factored, patches: Sequence[Patch], pieces: Sequ
     shares = _shares_of_start(sample, start, chain, loadings, variances + np.vecdot(loadings, loadings))
     if shares.any():
         own, theirs = start.as_factor_model()
-        theirs, count = theirs[:, ::-1], modes.shape[1]
+        theirs = theirs[:, ::-1]
+        count = modes.shape[1]
         leading = loadings + shares[:, None] * (theirs[:, :count] - loadings)
         loadings = np.hstack([leading, np.sqrt(shares)[:, None] * theirs[:, count:]])
         links = []

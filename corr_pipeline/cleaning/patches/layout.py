@@ -13,7 +13,9 @@ from scipy import sparse
 
 from corr_pipeline.estimators.base import Array, Sample, row_blocks
 
-BLOCK, NEIGHBOURS = 160, 48  # the most series of each kind in a patch
+# the most series of each kind in a patch
+BLOCK = 160
+NEIGHBOURS = 48
 _LINKS = 16  # the most that are sought for one series
 _CHANCE_LINKS = 0.15  # for one series. With more, blocks would gather noise, which then looks like structure.
 _LOUD_MODES = 3  # such as a market, which would link all the series that load on them most
@@ -52,7 +54,8 @@ def _links(profiles: Array, least: float) -> sparse.csr_array:
     """
     n = len(profiles)
     count = min(_LINKS, n - 1)
-    others, strengths = np.empty((n, count), dtype=np.intp), np.empty((n, count))
+    others = np.empty((n, count), dtype=np.intp)
+    strengths = np.empty((n, count))
     for rows in row_blocks(n, n, 1 << 23):
         strip = profiles[rows] @ profiles.T
         np.abs(strip, out=strip)
@@ -66,21 +69,28 @@ def _links(profiles: Array, least: float) -> sparse.csr_array:
 
 def _clusters(graph: sparse.csr_array, largest: int) -> np.ndarray:
     """Label the series by average linkage: clusters that are each other's nearest merge, up to ``largest`` series."""
-    labels, links = np.arange(graph.shape[0]), sparse.triu(graph).tocoo()
+    labels = np.arange(graph.shape[0])
+    links = sparse.triu(graph).tocoo()
     while True:
-        sizes, (first, second) = np.bincount(labels), links.coords
+        sizes = np.bincount(labels)
+        first, second = links.coords
         allowed = (first != second) & (sizes[first] + sizes[second] <= largest)
         if not allowed.any():
             return labels
-        first, second, total = first[allowed], second[allowed], links.data[allowed]
+        first = first[allowed]
+        second = second[allowed]
+        total = links.data[allowed]
         rank = np.argsort(np.argsort(total / (sizes[first] * sizes[second]), kind="stable"))  # twins would tie
-        best, target = np.zeros(len(sizes), dtype=np.intp), np.arange(len(sizes))
+        best = np.zeros(len(sizes), dtype=np.intp)
+        target = np.arange(len(sizes))
         np.maximum.at(best, first, rank)
         np.maximum.at(best, second, rank)
         mutual = (rank == best[first]) & (rank == best[second])
         target[second[mutual]] = first[mutual]
         target = np.unique(target, return_inverse=True)[1]
-        first, second, labels = target[first], target[second], target[labels]
+        first = target[first]
+        second = target[second]
+        labels = target[labels]
         ends = np.minimum(first, second), np.maximum(first, second)
         links = sparse.csr_array((total, ends), shape=(target.max() + 1,) * 2).tocoo()
 
@@ -88,7 +98,8 @@ def _clusters(graph: sparse.csr_array, largest: int) -> np.ndarray:
 def _blocks(labels: np.ndarray, largest: int) -> list[np.ndarray]:
     """Pack the clusters into blocks, the larger ones first, and each into the first block that has room."""
     sizes = np.bincount(labels)
-    room, places = np.full(2 * len(labels) // largest + 2, largest), np.empty(len(sizes), dtype=np.intp)
+    room = np.full(2 * len(labels) // largest + 2, largest)
+    places = np.empty(len(sizes), dtype=np.intp)
     for cluster in np.argsort(-sizes, kind="stable"):
         places[cluster] = np.argmax(room >= sizes[cluster])
         room[places[cluster]] -= sizes[cluster]
@@ -98,11 +109,13 @@ def _blocks(labels: np.ndarray, largest: int) -> list[np.ndarray]:
 def choose_patches(sample: Sample) -> list[Patch]:
     """Return the patches in the order of the chain. Each series is in exactly one block."""
     assert sample.vectors is not None
-    values, n = sample.eigenvalues[-sample.vectors.shape[1] :], sample.n_features
+    values = sample.eigenvalues[-sample.vectors.shape[1] :]
+    n = sample.n_features
     order = _canonical_order(values, sample.vectors)
     least = np.tanh(-NormalDist().inv_cdf(_CHANCE_LINKS / 2 / n) / np.sqrt(max(sample.n_samples_per_pair - 2, 1)))
     graph = _links(_profiles(values, sample.vectors)[order], least)
-    patches, earlier = [], np.zeros(n, dtype=bool)
+    patches = []
+    earlier = np.zeros(n, dtype=bool)
     for block in _blocks(_clusters(graph, BLOCK), BLOCK):
         closeness = graph[block].sum(axis=0) * earlier
         linked = np.flatnonzero(closeness)

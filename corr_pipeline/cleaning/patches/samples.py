@@ -41,7 +41,8 @@ def leading_modes(sample: Sample) -> Array:
     assert sample.vectors is not None
     n_samples = sample.effective_n_samples
     before = np.arange(min(_MOST_MODES, int(n_samples / 5), sample.vectors.shape[1] // 2))
-    values, left = sample.eigenvalues[::-1][before], sample.n_features - before
+    values = sample.eigenvalues[::-1][before]
+    left = sample.n_features - before
     level = (sample.eigenvalues.sum() - np.cumsum(values) + values) / left
     edge = level * (1 + np.sqrt(left / (n_samples - 1 - before))) ** 2  # Marchenko and Pastur's
     return sample.vectors[:, ::-1][:, : np.argmin(np.append(values > 1.05 * edge + 1e-6, False))]
@@ -70,8 +71,10 @@ def _lacking(lacking: Array, outside: Array, series: np.ndarray) -> Array:
 
 
 def patch_samples(sample: Sample, patches: Iterable[Patch]) -> Iterator[PatchSample]:
-    columns, modes = root(sample), leading_modes(sample)
-    weights, lacking = _weights(sample, modes), sample.filling.lacking if sample.filling else None
+    columns = root(sample)
+    modes = leading_modes(sample)
+    weights = _weights(sample, modes)
+    lacking = sample.filling.lacking if sample.filling else None
     scores = columns @ weights
     length = np.linalg.norm(scores, axis=0)
     for patch in patches:
@@ -81,7 +84,8 @@ def patch_samples(sample: Sample, patches: Iterable[Patch]) -> Iterator[PatchSam
         shares, directions = np.linalg.eigh(np.eye(len(length)) - modes[series].T @ modes[series])
         mixing = directions[:, shares > _OUTSIDE] / np.sqrt(shares[shares > _OUTSIDE])
         components, sizes, turn = np.linalg.svd(rest @ mixing, full_matrices=False)
-        mixing, slopes = mixing @ turn.T / sizes, components.T @ rest
+        mixing = mixing @ turn.T / sizes
+        slopes = components.T @ rest
         own = None if lacking is None else _lacking(lacking, _outside(weights, series, mixing), series)
         found = derived(sample, np.hstack([components, inside]), own)
         found = replace(found, selection=float(np.log(sample.n_features / len(series))), n_components=len(sizes))
@@ -98,7 +102,8 @@ def draw_patches(sample: Sample, rng: Generator, count: int = 3) -> list[tuple[S
     correlation matrix, that of the patch is A C A', rescaled to a unit diagonal.
     """
     patches = [each for each in choose_patches(sample) if len(each.block) > 1]
-    patches, drawn = [patches[index] for index in rng.permutation(len(patches))[:count]], []
+    patches = [patches[index] for index in rng.permutation(len(patches))[:count]]
+    drawn = []
     weights = _weights(sample, leading_modes(sample))
     for patch, found in zip(patches, patch_samples(sample, patches), strict=True):
         series = patch.series

@@ -19,19 +19,24 @@ from corr_pipeline.estimators.base import Array, Sample
 from corr_pipeline.estimators.pairs.problem import Problem
 from corr_pipeline.rescaling import unit_diagonal
 
-_TINY, _NOISE, _ROUNDS = 1e-3, 5e-3, 20
+_TINY = 1e-3
+_NOISE = 5e-3
+_ROUNDS = 20
 # How far below the next eigenvalue a few relations must lie, and many: smooth curves have wide gaps of their own.
-_GAP_OF_FEW, _GAP_OF_MANY = 60, 3000
+_GAP_OF_FEW = 60
+_GAP_OF_MANY = 3000
 _SPARE_ROWS = 20  # with fewer rows beyond the number of series, chance gives wide gaps
 _STANDARD_ERRORS = 2
 # A relation among a few series may be luck if it has never erred or the rows are not Gaussian. One among many is not.
-_EXACT, _MANY = 3e-5, 8
+_EXACT = 3e-5
+_MANY = 8
 _MOST_IF_ODD = 2  # relations in rows that are not Gaussian. Of more, one among a few series passes for one among many.
 
 
 def count_relations(eigenvalues: Array) -> int:
     """How many of the cleaned eigenvalues, which are in the order of the sample's, belong to relations."""
-    counts, below = np.arange(1, len(eigenvalues)), np.maximum.accumulate(eigenvalues)[:-1]
+    counts = np.arange(1, len(eigenvalues))
+    below = np.maximum.accumulate(eigenvalues)[:-1]
     gaps = np.where(3 * counts <= len(eigenvalues) + 1, _GAP_OF_FEW, _GAP_OF_MANY)
     return int(counts[(below < _TINY) & (eigenvalues[1:] > gaps * below)].max(initial=0))
 

@@ -18,13 +18,16 @@ from corr_pipeline.estimators.base import Array, Sample
 _FEWEST_ROWS = 12
 _CARRYING = 0.3  # the kurtosis, over T, at which a column is one row's work
 _ENOUGH = 0.2  # of a series' residual variance counts towards its own, so loose relations stay as they are
-_EXACT, _FEW = 3e-4, 10  # a residual variance, and series
+# a residual variance, and series
+_EXACT = 3e-4
+_FEW = 10
 _FURTHEST = 100  # times its variance so far: how much a residual that is seen to vary may yet grow
 
 
 def _repeats(rows: Array, serial: bool) -> Array:
     """For each series, the chance that two rows tie or, in a time series, that three in a row lie on a line."""
-    ordered, places = np.sort(rows, axis=0), np.arange(len(rows))[:, None]
+    ordered = np.sort(rows, axis=0)
+    places = np.arange(len(rows))[:, None]
     is_new = np.diff(ordered, axis=0, prepend=-np.inf) > 0
     ties = np.sum(places - np.maximum.accumulate(places * is_new), axis=0) * 2 / len(rows) ** 2
     if not serial:
@@ -35,7 +38,9 @@ def _repeats(rows: Array, serial: bool) -> Array:
 
 def _carried(columns: Array, sizes: Array) -> Array:
     """For each of T x N columns, how far a few rows carry it: from 0 for Gaussian ones, to 1 for one row's work."""
-    n_samples, squares = len(columns), columns**2 / (sizes + sizes.mean())[:, None]  # a wild row breaks no relation
+    # a wild row breaks no relation
+    n_samples = len(columns)
+    squares = columns**2 / (sizes + sizes.mean())[:, None]
     kurtosis = n_samples * np.einsum("ij,ij->j", squares, squares) / (squares.sum(axis=0) ** 2 + 1e-300)
     excess = kurtosis - 3 - 2 * np.sqrt(24 / n_samples)  # beyond what chance gives Gaussian rows
     return np.clip(excess / (_CARRYING * n_samples), 0, 1)

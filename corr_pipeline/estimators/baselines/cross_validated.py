@@ -8,7 +8,8 @@ import scipy
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Dependence, Estimate, Sample
 
-_FOLDS, _SERIAL_FOLDS = 10, 6
+_FOLDS = 10
+_SERIAL_FOLDS = 6
 
 
 def _folds(n_samples: int, dependence: Dependence) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -17,7 +18,8 @@ def _folds(n_samples: int, dependence: Dependence) -> Iterator[tuple[np.ndarray,
     Dependent rows are held out in a few long runs, with a margin on either side, so that no row has a near copy among
     the others. Rows that are sorted by group are dealt out in turn, so that no group is held out whole.
     """
-    everything, serial = np.arange(n_samples), dependence.order == "serial"
+    everything = np.arange(n_samples)
+    serial = dependence.order == "serial"
     count = min(_SERIAL_FOLDS if serial else _FOLDS, n_samples)
     if dependence.order == "grouped":
         yield from ((everything[first::count],) * 2 for first in range(count))
@@ -35,9 +37,11 @@ def estimate(sample: Sample) -> Estimate:
     n = sample.n_features
     variance = np.zeros(n)
     for fold, unseen in _folds(len(rows), sample.dependence):
-        held, rest = rows[fold], np.delete(rows, unseen, axis=0)
+        held = rows[fold]
+        rest = np.delete(rows, unseen, axis=0)
         centre = rest.mean(axis=0)  # demeaned together, a held-out row would lie in the span of the others
-        held, rest = held - centre, rest - centre
+        held = held - centre
+        rest = rest - centre
         if len(rest) > n:
             vectors = np.linalg.eigh(rest.T @ rest)[1]
         else:

@@ -8,7 +8,8 @@ from corr_pipeline.estimators.base import Estimate, Sample, row_blocks
 def estimate(sample: Sample) -> Estimate:
     """Shrink with a smoothed Stieltjes transform of the eigenvalues that are not null, and keep the trace."""
     sample = sample.as_independent()
-    n, nulls = sample.n_features, sample.n_nulls
+    n = sample.n_features
+    nulls = sample.n_nulls
     q = n / round(sample.dof)
     values = np.maximum(sample.eigenvalues[nulls:], 1e-12)
     z = values * (1 - 1j * (min(q, 1 / q) ** 2 / n) ** 0.35)

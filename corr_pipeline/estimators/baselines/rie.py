@@ -7,7 +7,9 @@ from corr_pipeline.estimators.base import Array, Estimate, Sample, row_blocks
 
 def _raw(sample: Sample) -> tuple[Array, np.ndarray]:
     """ξ = λ / |1 − q + q z g(z)|² at z = λ − i/√N, and those points z."""
-    values, n, q = sample.eigenvalues, sample.n_features, sample.q
+    values = sample.eigenvalues
+    n = sample.n_features
+    q = sample.q
     z = values - 1j * max(q, 1) / np.sqrt(n)  # beyond q = 1, the eigenvalues that are not null spread out by q
     total = np.concatenate([(1 / (z[rows, None] - values)).sum(axis=1) for rows in row_blocks(n, n)])
     # An eigenvalue's own term would swamp an isolated one, such as the market mode.
@@ -29,11 +31,14 @@ def estimate(sample: Sample) -> Estimate:
     """
     sample = sample.as_independent()
     cleaned, z = _raw(sample)
-    nulls, q = sample.n_nulls, sample.q
-    values, z = np.maximum(sample.eigenvalues[nulls:], 1e-12), z[nulls:]
+    nulls = sample.n_nulls
+    q = sample.q
+    values = np.maximum(sample.eigenvalues[nulls:], 1e-12)
+    z = z[nulls:]
     # At q = 1 the law's edge is zero, and the least eigenvalue is of the order of 1 / N² instead.
     variance = values[0] / max((1 - np.sqrt(q)) ** 2, sample.n_features**-2.0)
-    lower, upper = variance * (1 - np.sqrt(q)) ** 2, variance * (1 + np.sqrt(q)) ** 2
+    lower = variance * (1 - np.sqrt(q)) ** 2
+    upper = variance * (1 + np.sqrt(q)) ** 2
     stieltjes = (z + variance * (q - 1) - np.sqrt(z - lower) * np.sqrt(z - upper)) / (2 * q * variance * z)
     cleaned[nulls:] *= np.maximum(1, variance * np.abs(1 - q + q * z * stieltjes) ** 2 / values)
     if nulls:

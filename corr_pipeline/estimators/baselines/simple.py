@@ -21,8 +21,10 @@ def linear(sample: Sample) -> Estimate:
 
     The intensity needs the rows' fourth moment. Without observations, its Gaussian expectation stands in.
     """
-    values, n_samples = sample.eigenvalues, sample.n_samples
-    trace, squares = values.sum(), np.sum(values**2)
+    values = sample.eigenvalues
+    n_samples = sample.n_samples
+    trace = values.sum()
+    squares = np.sum(values**2)
     if sample.observations is None:
         error = (trace**2 + squares) / (sample.dof + 2)
     else:

@@ -21,10 +21,15 @@ from corr_pipeline.estimators.pairs import features
 from corr_pipeline.estimators.pairs.problem import Problem
 
 # What each attention head reads from a pair, sends to a pair, reads from a series, and sends to a series.
-_ODD_IN, _EVEN_IN, _ODD_OUT, _EVEN_OUT, _SERIES_OUT = 4, 2, 5, 3, 8
+_ODD_IN = 4
+_EVEN_IN = 2
+_ODD_OUT = 5
+_EVEN_OUT = 3
+_SERIES_OUT = 8
 _RANK = 4  # of the products between two series' states
 _SERIES_IN = 5 + 2 * _RANK
-_N_MAPS, _GAIN_RANK = 3, 3
+_N_MAPS = 3
+_GAIN_RANK = 3
 _LARGEST_STEP = 4.0  # of an entry of the correction, in standard errors
 # In NumPy, so that the hidden layer stays in the processor's cache. A power of two would map its rows to the same sets.
 _PAIRS_AT_ONCE = 4080
@@ -44,7 +49,11 @@ class Architecture:
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of every tensor, by name. A layer over pairs multiplies from the left, others from the right."""
-        odd, even, hidden, series, heads = self.odd, self.even, self.hidden, self.series, self.heads
+        odd = self.odd
+        even = self.even
+        hidden = self.hidden
+        series = self.series
+        heads = self.heads
         shapes: dict[str, tuple[int, ...]] = {}
 
         def update(name: str, n_odd: int, n_even: int, n_series: int) -> None:
@@ -160,7 +169,9 @@ def _attend(backend: Backend, odd: Any, even: Any, series: Any) -> tuple[Any, An
     what (k, j) is like, from A V, and what the pairs between both neighbourhoods are like, from A V A'. It also hears
     how alike the rows i and j of a map are. This is how sectors, neighbours and links show through the noise.
     """
-    xp, multiply, n_features = backend.xp, backend.multiply, series.shape[-1]
+    xp = backend.xp
+    multiply = backend.multiply
+    n_features = series.shape[-1]
     signs, values, profiles = backend.split(odd, [1, 2, 1], 2)
     signs = backend.saturate(2 * signs)
     signs, values, profiles = (backend.unfold(each, n_features) for each in (signs, values, profiles))
@@ -180,7 +191,9 @@ def _attend(backend: Backend, odd: Any, even: Any, series: Any) -> tuple[Any, An
     shared = attention @ affinities
     products = (xp.concat([left / _RANK, offset], axis=2).mT @ xp.concat([right, 0 * offset + 1], axis=2))[:, :, None]
 
-    fold, fold_symmetric, diagonal = backend.fold, backend.fold_symmetric or backend.fold, backend.diagonal
+    fold = backend.fold
+    fold_symmetric = backend.fold_symmetric or backend.fold
+    diagonal = backend.diagonal
     to_odd = [fold(one_side), fold_symmetric(both_sides), fold_symmetric(likeness)]
     to_even = [fold(shared), fold(products), 3 * xp.sqrt(fold(attention) + 1e-3)]
     to_series = [diagonal(one_side), diagonal(both_sides), diagonal(shared), 3 * diagonal(attention), lengths]
@@ -206,7 +219,8 @@ def _corrected(backend: Backend, layer: Layers, state: State, seen: features.Pai
     Δ is in the whitened eigenbasis, where sampling noise is about 1 / √T in every entry. No entry may exceed a few
     times that, so the estimate tends to the sample as T grows. How much each map counts for a pair of modes is learnt.
     """
-    xp, n_features = backend.xp, state.series.shape[1]
+    xp = backend.xp
+    n_features = state.series.shape[1]
     maps = backend.unfold(backend.mix((layer("head"), state.odd)), n_features)
     maps = backend.with_diagonal(maps, (state.series @ layer("series_head")).mT)
     hidden = seen.modes @ layer("modes_up") + layer("modes_up.bias")
@@ -248,11 +262,13 @@ def forward(
     def layers(name: str) -> Layers:
         return lambda key: weights[f"{name}.{key}"]
 
-    estimate, n_samples = problem.start, backend.from_numpy(problem.n_samples)
+    estimate = problem.start
+    n_samples = backend.from_numpy(problem.n_samples)
     state: State | None = None
     for stage, n_blocks in enumerate(architecture.stages):
         seen = features.PairFeatures(*map(backend.from_numpy, features.describe(problem, estimate)))
-        news, layer = State(seen.odd, seen.even, seen.series), layers(f"{stage}")
+        news = State(seen.odd, seen.even, seen.series)
+        layer = layers(f"{stage}")
         state = _begin(backend, layer, news) if state is None else _update(backend, layer, state, news)
         seen = seen._replace(odd=np.empty(0), even=np.empty(0))
         del news  # which frees the features' memory

@@ -66,16 +66,19 @@ def _robust(rows: Array) -> Array:
 
 def make_problem(sample: Sample, matrix: Array, start: Array) -> Problem:
     """The problem of correcting ``start``, given the sample's N x N correlation ``matrix``."""
-    n_features, n_samples = len(matrix), sample.effective_n_samples
+    n_features = len(matrix)
+    n_samples = sample.effective_n_samples
     serial = sample.dependence.order == "serial"
-    robust, noise = matrix, np.zeros(n_features * (n_features - 1) // 2, dtype=np.float32)
+    robust = matrix
+    noise = np.zeros(n_features * (n_features - 1) // 2, dtype=np.float32)
     kurtosis = skewness = ties = autocorrelation = np.zeros(n_features)
     tails = 1.0
     reads_rows = sample.observations is not None and (serial or not sample.gaussian)
     if reads_rows:
         assert sample.observations is not None
         exact = _standardised(sample.observations)
-        rows, half = exact.astype(np.float32), len(exact) // 2
+        rows = exact.astype(np.float32)
+        half = len(exact) // 2
         squares = np.square(rows)
         kurtosis = np.log(np.einsum("ij,ij->j", squares, squares) * len(rows) / 3)
         skewness = np.log1p(np.abs(np.einsum("ij,ij->j", squares, rows)) * math.sqrt(len(rows)))

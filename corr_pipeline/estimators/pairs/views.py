@@ -85,7 +85,8 @@ def _level(whitened: Array) -> Array:
 
 
 def views_of(basis: Eigenbasis) -> Views:
-    values, vectors = basis.values, basis.vectors
+    values = basis.values
+    vectors = basis.vectors
     n_features = values.shape[-1]
     largest = values[:, -1:]
 

@@ -57,7 +57,9 @@ def _unseen_variance(sample: Sample) -> float:
 
     That is what a new row will have in the null space, whatever the population, so no eigenvalue is far less.
     """
-    rows, vectors, n_features = sample.observations, sample.vectors, sample.n_features
+    rows = sample.observations
+    vectors = sample.vectors
+    n_features = sample.n_features
     if rows is None or vectors is None or not vectors.shape[1] + 1 == len(rows) <= 0.9 * n_features:
         return 0.0  # with less rank than that, each row lies in the span of the others
     values = sample.eigenvalues[-vectors.shape[1] :]

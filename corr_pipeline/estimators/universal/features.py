@@ -29,7 +29,9 @@ _GROUPS = {
 _EDGES = list(accumulate(_GROUPS.values(), initial=0))
 CANDIDATES, _TRANSFORM, _GAPS, _START, _SHARE, _RANKS, _SIZES, TAILS = (slice(*edges) for edges in pairwise(_EDGES))
 RANK_LOGIT = slice(_RANKS.start + 1, _RANKS.start + 2)
-N_FEATURES, N_CANDIDATES, N_TAIL_FEATURES = _EDGES[-1], _GROUPS["candidates"], _GROUPS["tails"]
+N_FEATURES = _EDGES[-1]
+N_CANDIDATES = _GROUPS["candidates"]
+N_TAIL_FEATURES = _GROUPS["tails"]
 N_PROBES = 16
 _LARGEST_SIZE = 1000
 _PROBE_QUANTILES = (np.arange(N_PROBES) + 0.5) / N_PROBES
@@ -49,13 +51,15 @@ def _transform(values: Array, widths: Array, dof: float) -> np.ndarray:
     """c(z) − 1 at z = λₖ (1 + i widths[b, k]), for each row b of relative widths."""
     real, imaginary = np.empty((2, *widths.shape), dtype=np.float32)
     values = values * 1e6  # the result is free of scale, and at this one every square fits single precision
-    single, squares = values.astype(np.float32), np.square(widths * values, dtype=np.float32)
+    single = values.astype(np.float32)
+    squares = np.square(widths * values, dtype=np.float32)
     for rows in row_blocks(len(values), len(values), cells=max(10_000, 8 * len(values))):
         gap = (values[rows, None] - values).astype(np.float32)
         kernel = np.square(gap) + squares[:, rows, None]
         np.reciprocal(kernel, out=kernel)
         gap *= single
-        real[:, rows], imaginary[:, rows] = np.vecdot(kernel, gap), kernel @ single
+        real[:, rows] = np.vecdot(kernel, gap)
+        imaginary[:, rows] = kernel @ single
     return (real - 1j * widths * values * imaginary) / dof
 
 
@@ -89,7 +93,8 @@ def _gaps(logs: Array, spread: float, dof: float) -> Array:
 @lru_cache(maxsize=16)
 def _ranks(n_features: int, nulls: int) -> Array:
     """Each token's place among all of them, and among those that are not null."""
-    position, rank = np.arange(n_features) + 0.5, n_features - nulls
+    position = np.arange(n_features) + 0.5
+    rank = n_features - nulls
     quantile = position / n_features
     ranks = np.zeros((6, n_features), dtype=np.float32)
     ranks[0] = 3 * quantile - 1.5
@@ -103,11 +108,14 @@ def _ranks(n_features: int, nulls: int) -> Array:
 
 def describe(sample: Sample) -> Inputs:
     """The network's inputs for eigenvalues that sum to N."""
-    n_features, nulls = sample.n_features, sample.n_nulls
+    n_features = sample.n_features
+    nulls = sample.n_nulls
     dof = round(sample.dof) if nulls else max(sample.dof, n_features)
     values = np.maximum(sample.eigenvalues[nulls:], 1e-12)
-    rank, q = len(values), n_features / dof
-    noise, spread = math.sqrt(q / (1 + q)), math.sqrt(min(q, 1 / q))
+    rank = len(values)
+    q = n_features / dof
+    noise = math.sqrt(q / (1 + q))
+    spread = math.sqrt(min(q, 1 / q))
     size = min(rank, _LARGEST_SIZE)
 
     # Near q = 1 the least eigenvalues crowd towards zero, where a relative width would average none of them.

@@ -44,7 +44,9 @@ class Architecture:
 
     def shapes(self, n_inputs: int = N_FEATURES, n_outputs: int = 2 * _HEAD + 4) -> dict[str, tuple[int, ...]]:
         """The shape of every tensor, by name."""
-        width, hidden, flat = self.width, self.hidden, self.groups * self.summary
+        width = self.width
+        hidden = self.hidden
+        flat = self.groups * self.summary
         layers = {"embed": (n_inputs, hidden), "embed_out": (hidden, width), "head": (width, n_outputs)}
         for stage in range(1, len(self.stages)):
             layers |= {f"{stage}.draft": (width, _HEAD), f"{stage}.hints": (_N_HINTS, width)}
@@ -87,10 +89,12 @@ def embed(backend: Backend, architecture: Architecture, weights: Mapping[str, An
 
 def block(backend: Backend, weights: Mapping[str, Any], index: int, state: Any, affinity: Any) -> Any:
     """Sort the tokens softly into groups, let the groups' means exchange information, and update each token."""
-    xp, silu = backend.xp, backend.silu
+    xp = backend.xp
+    silu = backend.silu
     membership = backend.softmax(linear(weights, f"{index}.assign", state) + affinity)
     mass = membership.sum(-2)[..., None] + 1e-3 * state.shape[-2]
-    means, log_share = membership.mT @ state / mass, xp.log(mass) + (3 - math.log(state.shape[-2]))
+    means = membership.mT @ state / mass
+    log_share = xp.log(mass) + (3 - math.log(state.shape[-2]))
     summary = silu(linear(weights, f"{index}.summarise", xp.concat([means, log_share], axis=-1)))
     gathered = silu(linear(weights, f"{index}.gather", summary.reshape(*summary.shape[:-2], -1)))
     news = linear(weights, f"{index}.scatter", gathered).reshape(summary.shape)
@@ -111,7 +115,8 @@ def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
     """Damped Gauss–Newton steps on the Marchenko–Pastur equation, their slopes along the spectrum, and the misfit."""
     n_features = logs.shape[-1]
     w, observed, weight = (inputs.probes[..., row, :, None] for row in range(3))
-    noise, values = inputs.noise[..., None], xp.exp(logs)[..., None, :]
+    noise = inputs.noise[..., None]
+    values = xp.exp(logs)[..., None, :]
     terms = values / (w - values)
     first = (weight * noise) * terms * (1 + terms)  # derivatives in log τ
     second = first * (noise * (1 + 2 * terms))
@@ -133,7 +138,8 @@ def _hints(xp: Any, logs: Any, inputs: Inputs) -> Any:
 def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, Any], inputs: Inputs) -> Outputs:
     xp = backend.xp
     state, affinity = embed(backend, architecture, weights, inputs.tokens)
-    drafts, index = [], 0
+    drafts = []
+    index = 0
     for stage, n_blocks in enumerate(architecture.stages):
         if stage:
             drafts.append(_corrected(xp, linear(weights, f"{stage}.draft", state), inputs))

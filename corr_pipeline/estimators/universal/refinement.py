@@ -22,7 +22,8 @@ from corr_pipeline.estimators.baselines import cross_validated, qis
 from corr_pipeline.estimators.universal import features
 from corr_pipeline.estimators.universal.network import Architecture, block, embed, linear
 
-_FEW_SERIES, _FEW_ROWS = 12, 16
+_FEW_SERIES = 12
+_FEW_ROWS = 16
 _STEEP = 0.01  # the median eigenvalue over the mean, nulls aside; chosen on simulated samples
 _NULL = 1e-9
 _N_CANDIDATES = 6
@@ -103,11 +104,15 @@ def _describe_modes(sample: Sample) -> Modes:
     if sample.observations is None or sample.vectors is None:
         return modes
     rank = min(sample.vectors.shape[1], np.count_nonzero(sample.eigenvalues > _NULL))
-    rows, vectors = sample.independent_rows, sample.vectors[:, -rank:]
-    values, n_samples = sample.eigenvalues[-rank:], len(rows)
+    rows = sample.independent_rows
+    vectors = sample.vectors[:, -rank:]
+    values = sample.eigenvalues[-rank:]
+    n_samples = len(rows)
     scores = (rows @ vectors).astype(np.float32)
     scores /= np.sqrt(np.einsum("ij,ij->j", scores, scores))
-    squares, weights, cells = np.square(scores), np.square(vectors, dtype=np.float32), np.square(rows, dtype=np.float32)
+    squares = np.square(scores)
+    weights = np.square(vectors, dtype=np.float32)
+    cells = np.square(rows, dtype=np.float32)
     leverage = squares @ (values / (values + 0.5 * np.median(values)))
     size = squares @ np.minimum(values, np.quantile(values, 0.9))
     influence = squares - cells @ weights
@@ -138,11 +143,14 @@ def _sampling_error(sample: Sample, modes: Modes, start: Array) -> Array:
 
 def describe(sample: Sample, first: features.Inputs, blind: Estimate) -> Inputs:
     """The inputs, given what the population network saw (``first``) and estimated (``blind``) of the sample."""
-    values, modes, n_features = sample.eigenvalues, _describe_modes(sample), sample.n_features
+    values = sample.eigenvalues
+    modes = _describe_modes(sample)
+    n_features = sample.n_features
     serial = sample.dependence.order == "serial" and sample.observations is not None
     by_lags = serial and sample.dependence.power is None  # as the weights of format 2 expect
     start = _log(cross_validated.estimate(sample).eigenvalues if by_lags else blind.eigenvalues)
-    spectrum, per_mode = _log(blind.spectrum), Dependence(sample.n_samples / sample.n_samples_per_mode)
+    spectrum = _log(blind.spectrum)
+    per_mode = Dependence(sample.n_samples / sample.n_samples_per_mode)
     # With no structure, the eigenvalues' variance would be N / T. Linear shrinkage removes that much of it.
     dispersion = np.var(values) * (sample.effective_n_samples - 1) / (n_features - 1) + 1e-9
     candidates = [
@@ -203,7 +211,8 @@ def forward(backend: Backend, architecture: Architecture, weights: Mapping[str, 
     for index in range(sum(architecture.stages)):
         state = block(backend, weights, index, state, affinity)
     head = linear(weights, "head", state)
-    unit, estimates = inputs.unit[..., 0], []
+    unit = inputs.unit[..., 0]
+    estimates = []
     for slot in range(2):
         first = slot * _HEAD
         blend = (head[..., first + 1 : first + _HEAD] * inputs.candidates).sum(-1)

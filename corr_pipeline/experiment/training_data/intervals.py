@@ -28,7 +28,9 @@ from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_r
 # Real rows are seldom Gaussian, and an interval suffers more from that than an estimate does.
 _ODDS = PROCESS_ODDS | {"gaussian": 30, "student": 6, "wild_days": 12, "skewed": 9, "groups": 8, "mostly_zero": 10}
 _ODDS |= {"persistent": 20, "overlapping": 4}
-_RANDOM_PAIRS, _STRONG_PAIRS = 96, 48  # of a table
+# of a table
+_RANDOM_PAIRS = 96
+_STRONG_PAIRS = 48
 _NEGLIGIBLE = 0.5  # standard errors: a weaker correlation counts as no link
 TRAINING, VALIDATION, CHECK = range(3)  # streams of tables
 
@@ -40,7 +42,8 @@ def partials(matrix: Array) -> Array:
 
 def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
     """A population with the odds of its processes. Many have exact zeros, where a false link can be told."""
-    family, kind = pick(rng, REALISTIC_ODDS), rng.random()
+    family = pick(rng, REALISTIC_ODDS)
+    kind = rng.random()
     size = max(int(n * log_uniform(rng, 1, 4)) if n < 60 else n, 12)  # real tables hold a part of what is measured
     chosen = rng.permutation(size)[:n]
     population = FAMILIES[family].generate(rng, size)[np.ix_(chosen, chosen)]
@@ -55,7 +58,8 @@ def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
         groups = rng.integers(int(log_uniform(rng, 2, 2 * n)), size=n)
         return population * (groups[:, None] == groups), _ODDS
     if kind < 0.32:  # a few lone links, which cleaning may erase
-        lone, ends = np.eye(n), 2 * np.arange(count_up_to(rng, n / 2) - (rng.random() < 0.15))
+        lone = np.eye(n)
+        ends = 2 * np.arange(count_up_to(rng, n / 2) - (rng.random() < 0.15))
         lone[ends, ends + 1] = lone[ends + 1, ends] = rng.uniform(-0.95, 0.95, len(ends)) * rng.uniform(0.3, 1)
         return lone, _ODDS
     population = now_and_then_plain(rng, population)
@@ -66,7 +70,8 @@ def _population(rng: Generator, n: int) -> tuple[Array, Odds]:
 
 def _prior(rng: Generator, truth: Array) -> Array:
     """The matrix of a related population: anything from nearly the truth to a poor guess."""
-    n, share = len(truth), rng.uniform(0, 1) ** 3
+    n = len(truth)
+    share = rng.uniform(0, 1) ** 3
     other = _population(rng, n)[0] if rng.random() < 0.5 else np.eye(n)
     related = unit_diagonal((1 - share) * truth + share * other + 1e-4 * np.eye(n))
     return roughen(rng, related, n + log_uniform(rng, 30, 5000))
@@ -74,7 +79,9 @@ def _prior(rng: Generator, truth: Array) -> Array:
 
 def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Estimation, Array]:
     """Return the result of cleaning one simulated table or its matrix, and the true correlation of the kept series."""
-    keep, size, form = rng.random() < 0.15, rng.random(), rng.random()
+    keep = rng.random() < 0.15
+    size = rng.random()
+    form = rng.random()
     n = int(log_uniform(rng, *((2, 12) if size < 0.12 else (10, 70) if size < 0.95 - 0.4 * keep else (70, 250))))
     population, odds = _population(rng, n)
     n_samples = int(log_uniform(rng, 40, 600) if rng.random() < 0.3 else np.clip(draw_n_samples(rng, n), 4, 8000))
@@ -83,7 +90,8 @@ def draw_cleaned(rng: Generator, weights: Weights) -> tuple[Estimation, Array]:
     if form < 0.1 and 2 < n <= 70 and 30 <= n_samples <= 600:
         values = incomplete.with_gaps(rng, values)
     kept = np.nanstd(values, axis=0) > 1e-9
-    values, truth = values[:, kept], truth[np.ix_(kept, kept)]
+    values = values[:, kept]
+    truth = truth[np.ix_(kept, kept)]
     options: dict[str, Any] = {"model": weights, "eigenvectors": "keep" if keep else "auto"}
     if rng.random() < 0.1 and 2 <= len(truth) <= 70:
         options["prior"] = _prior(rng, truth)

@@ -29,13 +29,16 @@ from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.draws import count_up_to, log_uniform, pick
 from corr_pipeline.simulation.processes import PROCESS_ODDS, draw_rows
 
-_BATCH_CELLS, _LARGEST_BATCH = 10_000, 8  # entries of the matrices in a batch, and matrices
+# entries of the matrices in a batch, and matrices
+_BATCH_CELLS = 10_000
+_LARGEST_BATCH = 8
 _PATCH_SHARE = 0.1  # of the batches
 _LONG_SHARE = 0.04  # of the samples
 _FORECAST_SHARE = 0.45  # of the samples of stocks
 _SPECIAL = ("", "stocks", "curves")  # families whose samples are drawn with odds of their own
 _MARKET_ODDS = {**PROCESS_ODDS, "turbulent": 20, "wild_days": 30}
-_WIDE_ODDS, _MOST_WIDE_CELLS = {"gaussian": 8, "discrete": 1, "skewed": 0.5}, 400_000
+_WIDE_ODDS = {"gaussian": 8, "discrete": 1, "skewed": 0.5}
+_MOST_WIDE_CELLS = 400_000
 _AHEAD = 24  # batches
 
 
@@ -91,7 +94,8 @@ def _wide_table(rng: Generator, population: Callable[[], Array]) -> tuple[Array,
 
     The table is made of many stored populations side by side, among unrelated series and under common factors.
     """
-    process, n_samples = pick(rng, _WIDE_ODDS), int(log_uniform(rng, 30, 700))
+    process = pick(rng, _WIDE_ODDS)
+    n_samples = int(log_uniform(rng, 30, 700))
     n_features = log_uniform(rng, 500, min(_MOST_WIDE_CELLS / n_samples, 5000) if process == "gaussian" else 700)
     unrelated = rng.choice([0, 0, rng.random(), 0.95]) * (process == "gaussian")
     parts: list[tuple[Array, Array]] = []
@@ -118,7 +122,8 @@ def _draw_patch_samples(rng: Generator, population: Callable[[], Array], size: i
     """Return up to ``count`` patches of one wide table, which its rows choose as in use, cut to one size."""
     rows, mapped = _wide_table(rng, population)
     patches = draw_patches(samples.observed(rows), rng, count)
-    size, labelled = min(size, *(patch.n_features for patch, _ in patches)), []
+    size = min(size, *(patch.n_features for patch, _ in patches))
+    labelled = []
     for patch, weights in patches:
         first = patch.n_components
         kept = np.r_[:first, first + rng.permutation(patch.n_features - first)][:size]
@@ -150,7 +155,8 @@ def simulated_batch(seed: int, populations: Corpus, universal: Weights, step: in
     size = int(rng.choice(sizes, p=odds / odds.sum()))
     n_features = size if rng.random() < 0.5 else max(int(size * 0.15 ** rng.random()), 2)
     n_problems = batch_size(n_features, scale)
-    stored, problems = populations.take(size, rng.integers(populations.counts[size], size=n_problems)), []
+    stored = populations.take(size, rng.integers(populations.counts[size], size=n_problems))
+    problems = []
     for triangle, (special,) in zip(stored["matrix"], stored["special"], strict=True):
         chosen = rng.permutation(size)[:n_features]
         population = now_and_then_plain(rng, unpack_matrix(triangle, size)[np.ix_(chosen, chosen)])

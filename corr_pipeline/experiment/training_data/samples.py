@@ -28,7 +28,8 @@ from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_rows
 from corr_pipeline.simulation.sampling import gaussian_root
 
-_MOST_CELLS, _MOST_ROWS_WITH_GAPS = 200_000, 600
+_MOST_CELLS = 200_000
+_MOST_ROWS_WITH_GAPS = 600
 # The truth is the stationary population, of which rows with memory are worth as much as they are for later rows.
 _IN_TIME = Choices(row_order="time")
 
@@ -59,7 +60,8 @@ def observed(values: Array, forecast: bool = False) -> Sample:
 
 def _as_a_matrix(rng: Generator, values: Array, truth: Array, process: str) -> Labelled:
     """Return what a user has who kept no rows: a matrix with its effective T, or of ranks, or of pairwise estimates."""
-    n_samples, dependence = len(values), INDEPENDENT
+    n_samples = len(values)
+    dependence = INDEPENDENT
     odds = {"spearman": 1, "kendall": float(n_samples <= 120), "pairwise": 1.5 * (n_samples >= 30)}
     if process in WITH_MEMORY:
         dependence = Dependence(find_dependence(values, Recipe(), _IN_TIME, Notes()).inflation)
@@ -79,7 +81,8 @@ def _with_a_bare_count(values: Array, inflation: float) -> Sample:
 
 def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = PROCESS_ODDS) -> Labelled:
     """Rows from a random process. Some have gaps, some come as a matrix alone, and some with a bare count."""
-    process, form = pick(rng, odds), rng.random()
+    process = pick(rng, odds)
+    form = rng.random()
     if process in WITH_MEMORY:
         n_samples = int(min(n_samples * rng.uniform(1, 2) + 8, 1500))
     values, truth = draw_rows(rng, process, population, n_samples)

@@ -15,7 +15,8 @@ _ODD_PAIRS_SHARE = 0.15  # of the small populations
 
 def _with_lone_links(rng: Generator, population: Array) -> Array:
     """Let a few series each borrow from one other, as nothing else about them would suggest."""
-    mixing, n_features = np.eye(len(population)), len(population)
+    mixing = np.eye(len(population))
+    n_features = len(population)
     for series in rng.permutation(n_features)[: count_up_to(rng, n_features / 6)]:
         mixing[series, (series + rng.integers(1, n_features)) % n_features] = log_uniform(rng, 0.08, 1.5)
     return unit_diagonal(mixing @ population @ mixing.T + 1e-6 * np.eye(n_features))
@@ -41,7 +42,8 @@ def now_and_then_plain(rng: Generator, population: Array) -> Array:
     Half of those, and a few others, get lone links, to teach it not to erase them either. Small populations
     often get odd pairs, as tables of unlike columns have them.
     """
-    kind, identity = rng.random(), np.eye(len(population))
+    kind = rng.random()
+    identity = np.eye(len(population))
     if kind < 0.06:
         population = identity + max(rng.uniform(-0.6, 0.6), 0) * (population - identity)
     elif kind < 0.08:
@@ -53,7 +55,8 @@ def now_and_then_plain(rng: Generator, population: Array) -> Array:
 
 def _with_an_index(rng: Generator, population: Array) -> Array:
     """Replace one series by a weighted mean of some or all of the others, with a small error of its own."""
-    mixing, n_features = np.eye(len(population)), len(population)
+    mixing = np.eye(len(population))
+    n_features = len(population)
     members = rng.random(n_features - 1) < rng.choice([1, rng.uniform(0.1, 1)])
     signs = np.sign(population[1, 1:] + 1e-12) * (members | (np.arange(n_features - 1) == 0))
     mixing[0] = np.r_[0, signs * rng.lognormal(0, rng.uniform(0, 1), n_features - 1)]

@@ -23,7 +23,8 @@ def _scales(rng: Generator, shape: tuple[int, int], most: float) -> Array:
 
 def wild_days(rng: Generator, history: Array, modes: Array) -> Array:
     """Calm and wild days. On the wildest everything moves together, so these have a correlation of their own."""
-    days, scores = (len(history), 1), history @ modes
+    days = (len(history), 1)
+    scores = history @ modes
     own = (history - scores @ modes.T) * _scales(rng, history.shape, 0.55)
     history = (scores * _scales(rng, scores.shape, 0.6)) @ modes.T + own
     crash = rng.random(days) < log_uniform(rng, 0.002, 0.05)
@@ -112,7 +113,8 @@ def mixed_kinds(rng: Generator, history: Array, modes: Array) -> Array:
 
 def groups(rng: Generator, history: Array, modes: Array) -> Array:
     """A mixture of groups, such as classes of images or subtypes of a tumour, each with its own means and spreads."""
-    n_groups, scores = 1 + count_up_to(rng, 15), history @ modes
+    n_groups = 1 + count_up_to(rng, 15)
+    scores = history @ modes
     group = rng.choice(n_groups, len(history), p=rng.dirichlet(np.full(n_groups, 2.0)))
     between = rng.uniform(0.3, 0.9)
     shift = np.sqrt(between) * scores[:n_groups][group] + (np.sqrt(1 - between) - 1) * scores
@@ -123,7 +125,9 @@ def groups(rng: Generator, history: Array, modes: Array) -> Array:
 
 def near_copies(rng: Generator, history: Array, modes: Array) -> Array:
     """Series that follow one or two others in all but a few rows, as neighbouring genes and derived columns do."""
-    history, rate, n_features = history.copy(), log_uniform(rng, 0.003, 0.2), len(modes)
+    history = history.copy()
+    rate = log_uniform(rng, 0.003, 0.2)
+    n_features = len(modes)
     for series in rng.permutation(n_features)[: count_up_to(rng, 0.7 * n_features)]:
         others = (series + rng.integers(1, n_features, size=rng.choice([1, 1, 2]))) % n_features
         follows = rng.random(len(history)) > rate * rng.lognormal(0, 0.7)

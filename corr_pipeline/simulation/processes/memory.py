@@ -26,7 +26,8 @@ def _power(rng: Generator, n_rows: int, memory: Array) -> Array:
 def _band(rng: Generator, n_rows: int, n_samples: int) -> Array:
     """The share of the power that a low-pass or band-pass filter lets through, with edges from gentle to sheer."""
     frequency = np.fft.rfftfreq(n_rows)[:, None] * 2 + 1e-9
-    high, order = log_uniform(rng, min(max(0.06, 10 / n_samples), 0.5), 0.8), log_uniform(rng, 3, 40)
+    high = log_uniform(rng, min(max(0.06, 10 / n_samples), 0.5), 0.8)
+    order = log_uniform(rng, 3, 40)
     low = high * log_uniform(rng, 0.03, 0.5) * (rng.random() < 0.6)
     return 1 / (1 + np.minimum(np.maximum(frequency / high, low / frequency), 50) ** (2 * order))
 
@@ -41,13 +42,16 @@ def _sources(rng: Generator, n_rows: int, memory: Array, band: Array | float = 1
 
 def _drifting(rng: Generator, sources: Array, spell: int) -> Array:
     """Mix independent sources so that their matrix wanders around the identity, and is new after ``spell`` rows."""
-    (n_rows, n_features), strength = sources.shape, rng.uniform(0.1, 0.8)
+    n_rows, n_features = sources.shape
+    strength = rng.uniform(0.1, 0.8)
     phase = np.arange(n_rows) / spell + rng.random()
-    mixed, after = np.empty_like(sources), None
+    mixed = np.empty_like(sources)
+    after = None
     for step in range(int(phase[-1]) + 2):
         gains = np.exp(strength * rng.standard_normal(n_features) / 2 - strength**2 / 4)
         turn = np.diag(gains) + strength * rng.standard_normal((n_features, n_features)) / np.sqrt(n_features)
-        before, after = after, turn / np.sqrt(1 + strength**2)
+        before = after
+        after = turn / np.sqrt(1 + strength**2)
         if before is not None:
             rows = phase.astype(int) == step - 1
             share = (phase[rows] % 1)[:, None]
@@ -74,7 +78,8 @@ def persistent(rng: Generator, population: Array, n_samples: int, filtered: bool
     band = _band(rng, n_rows, n_samples) if filtered else 1.0
     sources = _sources(rng, n_rows, memory.clip(0.1, max(n_samples / 2, 1)), band)
     if rng.random() < 0.3:  # calm and lively spells, for all sources at once or for each alone
-        spread, n_spells = rng.uniform(0.1, 0.6), rng.choice([1, n_features])
+        spread = rng.uniform(0.1, 0.6)
+        n_spells = rng.choice([1, n_features])
         slow = np.exp(-((np.fft.rfftfreq(n_rows)[:, None] * 60) ** 2)) if filtered else 1.0  # to keep to the band
         spells = _sources(rng, n_rows, np.full(n_spells, 3 * typical + 10 * filtered), slow)
         sources *= np.exp(spread * spells - spread**2)

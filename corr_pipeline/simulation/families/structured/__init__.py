@@ -26,12 +26,14 @@ def realistic(generate: Generate) -> Generate:
     def generate_realistic(rng: Generator, n_features: int) -> Array:
         matrix = generate(rng, n_features)
         if rng.random() < 0.22:
-            share, order = rng.uniform(0.03, 0.5), rng.permutation(n_features)
+            share = rng.uniform(0.03, 0.5)
+            order = rng.permutation(n_features)
             second = _SECOND_STRUCTURES[rng.integers(len(_SECOND_STRUCTURES))](rng, n_features)
             matrix = (1 - share) * matrix + share * second[np.ix_(order, order)]
         if rng.random() < 0.15:  # a common factor
             shares = rng.uniform(0.05, 0.97) * rng.beta(log_uniform(rng, 2, 40), 1, n_features)
-            common, rest = np.sqrt(shares), np.sqrt(1 - shares)
+            common = np.sqrt(shares)
+            rest = np.sqrt(1 - shares)
             matrix = np.outer(common, common) + matrix * np.outer(rest, rest)
         matrix = unit_diagonal(matrix + _RIDGE * np.eye(n_features))
         if rng.random() < 0.55:

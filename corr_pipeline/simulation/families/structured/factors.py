@@ -16,14 +16,17 @@ from corr_pipeline.simulation.families.structured.parts import (
 
 def stocks(rng: Generator, n_features: int) -> Array:
     """A market, styles, sectors that hold industries, and sometimes countries, for a selection from a large market."""
-    n, dispersion = n_features, rng.uniform(0.15, 0.45)
-    n_sectors, n_industries = int(rng.integers(4, 16)), int(rng.integers(2, 10))
+    n = n_features
+    dispersion = rng.uniform(0.15, 0.45)
+    n_sectors = int(rng.integers(4, 16))
+    n_industries = int(rng.integers(2, 10))
     sector = memberships(rng, n, n_sectors)
     industry = sector * n_industries + memberships(rng, n, n_industries)
     market = np.sqrt(log_uniform(rng, 0.25, 2.2)) * (1 + rng.uniform(0.12, 0.35) * rng.standard_normal(n))
     market *= rng.lognormal(0, rng.uniform(0, 0.25), n_sectors)[sector]
     # Shares of one sector lean towards the same styles.
-    n_styles, lean = int(rng.integers(2, 30)), rng.uniform(0, 0.9)
+    n_styles = int(rng.integers(2, 30))
+    lean = rng.uniform(0, 0.9)
     styles = np.sqrt(1 - lean) * rng.standard_normal((n, n_styles))
     styles += np.sqrt(lean) * rng.standard_normal((n_sectors, n_styles))[sector]
     styles *= np.arange(1, n_styles + 1) ** -rng.uniform(0.3, 1) * np.sqrt(log_uniform(rng, 0.02, 0.25))
@@ -40,7 +43,8 @@ def stocks(rng: Generator, n_features: int) -> Array:
 
 def questionnaire(rng: Generator, n_features: int) -> Array:
     """Items that measure facets of correlated traits. Some are worded in reverse, or measure two traits."""
-    n, n_traits = n_features, 1 + count_up_to(rng, 9)
+    n = n_features
+    n_traits = 1 + count_up_to(rng, 9)
     n_facets = max(n_traits, round(n * log_uniform(rng, 1, 4) / rng.uniform(3, 10)))
     facet = rng.integers(n_facets, size=n)
     if rng.random() < 0.3:  # a circumplex, as moods form: the facets point in every direction
@@ -62,7 +66,8 @@ def questionnaire(rng: Generator, n_features: int) -> Array:
 
 def genes(rng: Generator, n_features: int) -> Array:
     """Expression levels: a few broad programmes, and many overlapping modules from large to very small."""
-    n, n_modules = n_features, 2 + count_up_to(rng, 20 + 2 * n_features)
+    n = n_features
+    n_modules = 2 + count_up_to(rng, 20 + 2 * n_features)
     shares = np.minimum(rng.uniform(0.15, 0.9) * np.arange(1, n_modules + 1) ** -rng.uniform(0.4, 1.1) + 1 / n, 1)
     members = rng.random((n, n_modules)) < shares
     weights = rng.gamma(log_uniform(rng, 1, 8), size=members.shape) * rng.lognormal(0, 0.4, n_modules)
@@ -74,7 +79,8 @@ def genes(rng: Generator, n_features: int) -> Array:
 
 def latent(rng: Generator, n_features: int) -> Array:
     """A plain factor model, whose loadings are Gaussian, heavy-tailed, positive or clustered."""
-    n, n_factors = n_features, count_up_to(rng, min(n_features / 2, 50))
+    n = n_features
+    n_factors = count_up_to(rng, min(n_features / 2, 50))
     loadings = rng.standard_normal((n, n_factors))
     match rng.integers(5):
         case 0:
@@ -95,9 +101,12 @@ def latent(rng: Generator, n_features: int) -> Array:
 
 def trees(rng: Generator, n_features: int) -> Array:
     """Clusters within clusters, as species form: two series share a factor for each level of their common branch."""
-    n, depth = n_features, int(rng.integers(1, 7))
-    unevenness, dispersion = rng.random() ** 2 * 0.8, rng.random() ** 2 * 0.5
-    covariance, branch = np.full((n, n), log_uniform(rng, 0.01, 1.5) * (rng.random() < 0.75)), np.zeros(n, dtype=int)
+    n = n_features
+    depth = int(rng.integers(1, 7))
+    unevenness = rng.random() ** 2 * 0.8
+    dispersion = rng.random() ** 2 * 0.5
+    covariance = np.full((n, n), log_uniform(rng, 0.01, 1.5) * (rng.random() < 0.75))
+    branch = np.zeros(n, dtype=int)
     for _ in range(depth):
         ways = 1 + count_up_to(rng, max(3, n ** (1 / depth) / 2))
         twig = memberships(rng, n, ways) if rng.random() < 0.5 else rng.integers(ways, size=n)

@@ -28,7 +28,8 @@ def generate(rng: Generator, n_features: int) -> Array:
     points = rng.random((n_features, n_dimensions)) * rng.uniform(0.4, 1, n_dimensions)
     if rng.random() < 0.4:  # stations crowd in some places, or the field changes faster there
         points += rng.uniform(0.03, 0.2) * smooth_functions(rng, points, n_dimensions, 0.25)
-    distance, length = distances(points), log_uniform(rng, 0.05, 1.5)
+    distance = distances(points)
+    length = log_uniform(rng, 0.05, 1.5)
     covariance = kernel(rng, distance / length)
     for _ in range(rng.integers(3)):
         covariance += log_uniform(rng, 0.02, 1) * kernel(rng, distance / (length * log_uniform(rng, 0.1, 3)))
@@ -69,7 +70,8 @@ def brains(rng: Generator, n_features: int) -> Array:
     n = n_features
     points = rng.random((n, 3)) - 0.5
     mirrored = np.c_[np.abs(points[:, :1]), points[:, 1:]]
-    length, n_networks = log_uniform(rng, 0.08, 0.35), int(rng.integers(3, 20))
+    length = log_uniform(rng, 0.08, 0.35)
+    n_networks = int(rng.integers(3, 20))
     affinity = smooth_functions(rng, mirrored, n_networks, length) + rng.random() * rng.standard_normal((n, n_networks))
     covariance = log_uniform(rng, 0.1, 1) * kernel(rng, distances(points) / length)
     covariance += log_uniform(rng, 0.1, 1) * kernel(rng, distances(mirrored) / length)
@@ -103,7 +105,8 @@ def crossed(rng: Generator, n_features: int) -> Array:
 
 def genotypes(rng: Generator, n_features: int) -> Array:
     """Markers along chromosomes, each a mosaic of a few founders'. Two that part the same founders are alike."""
-    n, n_founders = n_features, 2 + count_up_to(rng, 20)
+    n = n_features
+    n_founders = 2 + count_up_to(rng, 20)
     position = np.cumsum(log_uniform(rng, 0.005, 0.7) * rng.gamma(shape := log_uniform(rng, 0.2, 2), 1 / shape, n))
     position += 50 * np.cumsum(rng.random(n) < rng.random() ** 2 * 0.2)  # the start of another chromosome
     alleles = (rng.random((n, n_founders)) < rng.uniform(0.2, 0.8, (n, 1))).astype(float)
@@ -114,7 +117,8 @@ def genotypes(rng: Generator, n_features: int) -> Array:
     frequency = rng.dirichlet(np.full(n_founders, 4.0))
     patterns = (alleles - (alleles @ frequency)[:, None]) * np.sqrt(frequency)
     patterns /= np.linalg.norm(patterns, axis=1, keepdims=True)
-    distance, same_founders = distances(position[:, None]), patterns @ patterns.T
+    distance = distances(position[:, None])
+    same_founders = patterns @ patterns.T
     linked = same_founders * np.exp(-distance)
     if rng.random() < 0.5:
         share = rng.uniform(0, 0.6)

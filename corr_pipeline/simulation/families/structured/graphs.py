@@ -46,9 +46,12 @@ def undirected(rng: Generator, n_features: int) -> Array:
 
 def directed(rng: Generator, n_features: int) -> Array:
     """Indicators that are computed from, or caused by, a few earlier ones, on top of some hidden common causes."""
-    n, n_hidden = n_features, count_up_to(rng, 10)
+    n = n_features
+    n_hidden = count_up_to(rng, 10)
     sources = np.eye(n + n_hidden)
-    most_parents, noise, hidden_odds = rng.integers(1, 5), log_uniform(rng, 0.25, 1.2), rng.random()
+    most_parents = rng.integers(1, 5)
+    noise = log_uniform(rng, 0.25, 1.2)
+    hidden_odds = rng.random()
     for series in range(n_hidden, n + n_hidden):
         parents = rng.integers(0, series, rng.integers(0, most_parents + 1))
         if rng.random() < hidden_odds:
