@@ -8,8 +8,8 @@ from corr_pipeline.cleaning.decomposition import decompose, standardise
 from corr_pipeline.estimators import pairs as pair_network
 from corr_pipeline.rescaling import unit_diagonal
 from corr_pipeline.simulation.families import FAMILIES, rotated
-from corr_pipeline.simulation.sampling import gaussian
-from corr_pipeline_tests.synthetic import assert_valid, frame, market, one_factor, stein_loss
+from corr_pipeline.simulation.sampling import gaussian, student
+from corr_pipeline_tests.synthetic import assert_valid, frame, market, one_factor, pairs, stein_loss
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::corr_pipeline.DataWarning")
 
@@ -127,3 +127,20 @@ def test_weak_links_that_very_many_rows_have_measured_are_kept():
     assert stein_loss(cp.clean_matrix(sample, n_samples).correlation, population) < 1.05 * stein_loss(
         sample, population
     )
+
+
+def test_unrelated_rare_counts_stay_unrelated():
+    rng = np.random.default_rng(0)
+    found = np.concatenate([pairs(cp.clean(rng.poisson(0.04, (160, 24))).correlation) for _ in range(10)])
+    assert abs(found.mean()) < 0.015
+    assert found.std() < 0.5 / np.sqrt(160)
+
+
+def test_heavy_tails_leave_a_dominant_mode_the_samples_share():
+    rng = np.random.default_rng(0)
+    changes = []
+    for _ in range(12):
+        population = 0.98 + 0.02 * FAMILIES["curves"].generate(rng, 30)
+        cleaned = cp.clean(student(rng, population, 70) * rng.lognormal(0, 0.5, (70, 1)), eigenvectors="keep")
+        changes.append(np.log(cleaned.eigenvalues[:-1].sum() / cleaned.sample_eigenvalues[:-1].sum()))
+    assert np.median(np.abs(changes)) < 0.06
