@@ -49,7 +49,6 @@ def _with(data, rows, columns, value):
         (_with(frame(), slice(55), 2, 0.0), "stale.*'s2'"),
         (_with(_with(frame(), slice(40), 0, np.nan), slice(40, None), 1, np.nan), "share no row.*'s0', 's1'"),
         (pd.concat([frame(), frame().iloc[:2]]), "Duplicate dates: 2024-01-01, 2024-01-02"),
-        (100 * np.exp(frame().cumsum()), "looks like prices"),
         (frame().corr(), "clean_matrix"),
     ],
 )
@@ -58,6 +57,11 @@ def test_suspect_data_is_cleaned_with_a_warning(data, warning):
         cleaned = cp.clean(data)
     assert_valid(cleaned)
     assert list(cleaned.labels) == list(data.columns)
+
+
+def test_prices_are_named_and_so_is_their_trend():
+    with pytest.warns(cp.DataWarning, match="looks like prices"), pytest.warns(cp.DataWarning, match="trend"):
+        assert_valid(cp.clean(100 * np.exp(frame().cumsum())))
 
 
 @pytest.mark.parametrize(("data", "note"), [(frame().s0, "only one series"), (frame(6, 6), "singular")])

@@ -97,11 +97,12 @@ def test_precision_and_solve_invert_the_covariance(shape, gaps):
 def test_solve_builds_no_square_array():
     data = np.random.default_rng(0).standard_normal((30, 10_000))
     tracemalloc.start()
-    weights = cp.clean(data, eigenvectors="keep").solve(np.ones(10_000))
+    cleaned = cp.clean(data, eigenvectors="keep")
+    weights = cleaned.solve(np.ones(10_000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000**2 * 8 / 10
-    assert np.corrcoef(weights, 1 / data.var(axis=0))[0, 1] > 0.99
+    np.testing.assert_allclose(cleaned.times(weights), 1)
 
 
 def test_labels_carry_through_and_the_input_is_untouched():

@@ -28,17 +28,14 @@ def in_patches(stage: Stage, sample: Sample, first: Fit[Factored], config: Confi
     with one_blas_thread():  # a patch is too small to gain from more, and the rounding would depend on them
         done = map_in_order(partial(_clean, stage, config), tasks, config.n_jobs, prefer="threads")
         done = tqdm(done, "Cleaning patches", len(patches), leave=False, disable=not on_terminal)
-        pieces, steps, notes = zip(*done, strict=True)
+        pieces, steps = zip(*done, strict=True)
     distinct_steps = dict.fromkeys(["pairs", "patches", *(step for each in steps for step in each)])
-    distinct_notes = dict.fromkeys(f"In a patch of the table: {note}" for each in notes for note in each)
-    return first.after(join(sample, first.matrix, patches, pieces), *distinct_steps).noting(*distinct_notes)
+    return first.after(join(sample, first.matrix, patches, pieces), *distinct_steps)
 
 
-def _clean(
-    stage: Stage, config: Config, task: tuple[Patch, PatchSample]
-) -> tuple[Piece, tuple[str, ...], tuple[str, ...]]:
-    """Return a patch's piece, and the steps and notes that followed its first estimate."""
+def _clean(stage: Stage, config: Config, task: tuple[Patch, PatchSample]) -> tuple[Piece, tuple[str, ...]]:
+    """Return a patch's piece, and the steps that followed its first estimate."""
     patch, seen = task
     first = first_estimate(seen.sample, config.estimator)
     fit = stage(seen.sample, first, config)
-    return Piece(patch, seen, fit.matrix.dense()), fit.steps[len(first.steps) :], fit.notes
+    return Piece(patch, seen, fit.matrix.dense()), fit.steps[len(first.steps) :]

@@ -45,15 +45,14 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     is_definite = _is_definite(cleaned - max(sample.resolution, FLOOR) * np.eye(len(cleaned)))
     matrix: Matrix = Dense(cleaned) if is_definite else Factored.of_matrix(cleaned, sample.resolution)
     steps = ["pairs", "set aside"] if aside else ["pairs"]
-    return fit.after(matrix, *steps, *corrected.guards).noting(*corrected.notes)
+    return fit.after(matrix, *steps, *corrected.guards)
 
 
 class _Corrected(NamedTuple):
-    """The network's answer, the names of the guards that changed it, and what to tell the user of them."""
+    """The network's answer, and the names of the guards that changed it."""
 
     matrix: Array
     guards: list[str]
-    notes: list[str]
 
 
 def _corrected(problem: Problem, config: Config) -> _Corrected:
@@ -62,14 +61,9 @@ def _corrected(problem: Problem, config: Config) -> _Corrected:
     settings = config.recipe.pairs
     answer = problem.start
     guards = []
-    notes = []
-    for done, corrected in enumerate(pairs.estimates(problem, config.weights, settings.settled)):
+    for corrected in pairs.estimates(problem, config.weights, settings.settled):
         if not _is_plausible(corrected, problem, settings.plausible_margin):
             guards.append("plausibility")
-            notes.append(
-                f"The pair network's pass {done + 1} claimed a relation that the rows contradict, and was "
-                f"discarded. The result is that of {f'pass {done}' if done else 'cleaning the eigenvalues'}."
-            )
             break
         answer = corrected
     if settings.top_mode_drift is not None:
@@ -79,7 +73,7 @@ def _corrected(problem: Problem, config: Config) -> _Corrected:
         if held is not answer:
             guards.append("top mode")
         answer = held
-    return _Corrected(unit_diagonal(answer), guards, notes)
+    return _Corrected(unit_diagonal(answer), guards)
 
 
 def _is_definite(matrix: Array) -> bool:
