@@ -131,9 +131,9 @@ def test_weak_links_that_very_many_rows_have_measured_are_kept():
 
 def test_unrelated_rare_counts_stay_unrelated():
     rng = np.random.default_rng(0)
-    found = np.concatenate([pairs(cp.clean(rng.poisson(0.04, (160, 24))).correlation) for _ in range(10)])
+    found = np.concatenate([pairs(cp.clean(rng.poisson(0.03, (300, 20))).correlation) for _ in range(10)])
     assert abs(found.mean()) < 0.015
-    assert found.std() < 0.5 / np.sqrt(160)
+    assert found.std() < 0.25 / np.sqrt(300)
 
 
 def test_heavy_tails_leave_a_dominant_mode_the_samples_share():
