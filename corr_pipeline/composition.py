@@ -6,6 +6,7 @@ A transform prepares the panel's rows for the core, and restores what the core r
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from corr_pipeline.cleaning.inputs.matrix import GivenMatrix
 from corr_pipeline.cleaning.matrices import clean_checked_matrix
 from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observations import clean_rows, order_for_tests
+from corr_pipeline.cleaning.once import Once
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.outliers.transform import set_aside
 from corr_pipeline.cleaning.transforms.latent import clean_polychoric
@@ -99,24 +101,28 @@ def clean_given_matrix(matrix: GivenMatrix, n_samples: int, choices: Choices, no
     estimation = clean_checked_matrix(matrix, n_samples, choices, notes)
     is_correlation = np.allclose(matrix.scale, 1)  # whose ones are no estimates
     if choices.cleans_variances and not is_correlation:
-        estimation = _with_cleaned_variances(estimation, None)
+        estimation = _with_cleaned_variances(estimation, Once.of(None))
     return _completed(estimation, choices, notes)
 
 
-def _kurtosis(panel: Panel, estimation: Estimation, choices: Choices) -> Array:
+def _kurtosis(panel: Panel, estimation: Estimation, choices: Choices) -> Once[Array | None]:
     """The sample's rows are weighted and filled, which raises their kurtosis about as far as it costs them rows."""
-    if choices.measure != "pearson":  # the sample is of scores, and the variances are the data's own
-        return kurtosis_of(panel.values, panel.weights)
+    if choices.measure != "pearson":  # the variances are the data's own, and its memory may be the caller's
+        return Once.of(kurtosis_of(panel.values, panel.weights))
     assert estimation.sample is not None and estimation.sample.observations is not None
-    return kurtosis_of(estimation.sample.observations)
+    return Once(partial(kurtosis_of, estimation.sample.observations))
 
 
-def _with_cleaned_variances(estimation: Estimation, kurtosis: Array | None) -> Estimation:
+def _with_cleaned_variances(estimation: Estimation, kurtosis: Once[Array | None]) -> Estimation:
+    """A caller who wants the correlations alone never pays for this."""
+    return replace(estimation, deviations=Once(partial(_cleaned_scales, estimation, kurtosis)))
+
+
+def _cleaned_scales(estimation: Estimation, kurtosis: Once[Array | None]) -> Array:
     """The first estimate serves this as well as the final one, so the later stages can still wait."""
     assert estimation.sample is not None
     precisions = estimation.first.matrix.inverse_diagonal()
-    scale = clean_scales(estimation.scale, estimation.sample.effective_n_samples, precisions, kurtosis)
-    return replace(estimation, scale=scale)
+    return clean_scales(estimation.scale, estimation.sample.effective_n_samples, precisions, kurtosis.get())
 
 
 def _completed(estimation: Estimation, choices: Choices, notes: Notes) -> Estimation:

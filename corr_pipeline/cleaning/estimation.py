@@ -40,6 +40,7 @@ class Estimation:
 
     Attributes:
         series: which of the input's series were kept.
+        deviations: the ``scale``, which is cleaned when it is first asked for.
         first: the first estimate, which gives the sample matrix and the spectrum.
         final: the fit after all stages, which run when it is first asked for.
         sample: what intervals are computed from, or None once the rows have been left behind.
@@ -55,7 +56,7 @@ class Estimation:
     effective_n_samples: float
     method: str
     location: Array
-    scale: Array
+    deviations: Once[Array]
     notes: tuple[str, ...]
     first: Fit[Matrix]
     final: Once[Fit[Matrix]]
@@ -68,6 +69,10 @@ class Estimation:
     pair_rows: Array | None = None
     reliability: Array | None = None
     caveats: tuple[str, ...] = ()
+
+    @property
+    def scale(self) -> Array:
+        return self.deviations.get()
 
     @property
     def fit(self) -> Fit[Matrix]:
@@ -97,6 +102,7 @@ class Estimation:
         """Do all the work that needs the rows, and leave them behind."""
         return replace(
             self,
+            deviations=Once.of(self.scale),
             final=Once.of(self.fit),
             n_factors=Once.of(self.n_factors.get()),
             sample=None if self.has_rows else self.sample,
@@ -121,7 +127,7 @@ def estimate(observed: Observed, series: Columns, n_samples: int, config: Config
         effective_n_samples=sample.n_samples_per_pair,
         method=config.method,
         location=observed.location,
-        scale=observed.scale * first.inflation,
+        deviations=Once.of(observed.scale * first.inflation),
         notes=tuple(notes.lines),
         first=first,
         final=Once(partial(run_stages, sample, first, config)),

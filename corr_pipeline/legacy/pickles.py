@@ -43,7 +43,7 @@ def estimation_from(state: dict[str, Any]) -> Estimation:
         effective_n_samples=state["effective_n_samples"],
         method=state["method"],
         location=state["location"],
-        scale=state["scale"],
+        deviations=Once.of(state["scale"]),
         notes=tuple(state["notes"]),
         first=fit,
         final=Once.of(fit),

@@ -82,7 +82,7 @@ def forecast(panel: Panel, preparation: Preparation, choices: Choices, config: C
     # between series needs variances that fit the final matrix exactly.
     variances = outlook.covariance((past.fit if relations else past.first).matrix).diagonal()
     final = Once(partial(outlook.fit, past.final))
-    return replace(past, scale=np.sqrt(variances) * panel.unit, horizon=horizon, final=final)
+    return replace(past, deviations=Once.of(np.sqrt(variances) * panel.unit), horizon=horizon, final=final)
 
 
 def _for_a_forecast(recipe: Recipe) -> Recipe:
