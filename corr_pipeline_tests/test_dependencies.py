@@ -16,10 +16,11 @@ COMPLETE, LIGHT = (tomllib.loads((folder / "pyproject.toml").read_text()) for fo
 PIPELINE = ["benchmark", "defs", "definitions", "evidence", "experiment", "tracking", "training"]
 PIPELINE += ["cli/models", "cli/run", "cli/tune", "cli/ui"]
 # scikit-learn's estimators state their parameters' constraints with these classes, which have no public name.
-# Nor has the class that puts a link into the log of a Dagster run, nor have rdata's parsers.
+# Nor have Dagster's classes for a link in a run's log and for the source of an error, nor rdata's parsers.
 PRIVATE_BUT_NEEDED = {
     "sklearn.utils._param_validation",
     "dagster._core.events",
+    "dagster._core.execution.plan.objects",
     "rdata.parser._xdr",
     "rdata.parser._ascii",
 }

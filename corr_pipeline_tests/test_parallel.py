@@ -12,7 +12,8 @@ from corr_pipeline.parallel import map_in_order, one_blas_thread
 
 
 def blas_threads(_=None):
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    """The most of any library, since another test may have loaded one that was built without threads."""
+    return max(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
 
 
 def process_id(_):
@@ -40,8 +41,8 @@ def test_items_are_taken_only_as_results_are_asked_for(n_jobs):
 def test_workers_have_one_blas_thread_and_the_caller_keeps_its_own():
     with threadpool_limits(2, "blas"):
         for in_worker in map_in_order(blas_threads, range(4), 2, prefer="threads"):
-            assert in_worker == {1}
-            assert blas_threads() == {2}
+            assert in_worker == 1
+            assert blas_threads() == 2
 
 
 def test_blas_threads_are_restored_after_overlapping_calls():
@@ -60,14 +61,14 @@ def test_blas_threads_are_restored_after_overlapping_calls():
             entered.wait()
         may_leave.set()
         later.join()
-        assert blas_threads() == {2}
+        assert blas_threads() == 2
 
 
 def test_blas_threads_are_restored_after_an_error():
     with threadpool_limits(2, "blas"):
         with pytest.raises(ZeroDivisionError), one_blas_thread():
             _ = 1 / 0
-        assert blas_threads() == {2}
+        assert blas_threads() == 2
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "all"])

@@ -8,10 +8,9 @@ from scipy import signal, stats
 
 import corr_pipeline as cp
 from corr_pipeline.api import clean_quietly
-from corr_pipeline.cli import cross_validate as command
 from corr_pipeline.cli import main
 from corr_pipeline.losses import gaussian_loss
-from corr_pipeline.validation import scores
+from corr_pipeline.validation import scores, verdict
 from corr_pipeline.validation.splits import split_rows
 from corr_pipeline_tests.synthetic import frame, market
 
@@ -139,7 +138,8 @@ def test_the_report_warns_if_linear_shrinkage_wins_and_says_what_it_left_out(fil
         assert main(["clean", *arguments, "-o", "out.csv", "--report", "out.html"]) == 0
         return (tmp_path / "out.html").read_text(encoding="utf-8")
 
-    monkeypatch.setattr(command, "_MOST_FOR_A_REPORT", (40, 25))
+    monkeypatch.setattr(verdict, "_MOST_ROWS", 40)
+    monkeypatch.setattr(verdict, "_MOST_SERIES", 25)
     lost = page("returns.csv", "--method", "sample")
     assert "<b>Warning.</b> On held-out rows, linear shrinkage clearly beats" in lost
     assert "only 25 evenly spaced series of the 30" in lost
