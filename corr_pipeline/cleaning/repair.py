@@ -31,7 +31,7 @@ def repair(matrix: Array, given: Decomposition, n_samples: int, labels: Names, n
         f"The matrix is not positive definite (least eigenvalue {given.eigenvalues[0]:.2g}), as edits, pairwise "
         f"estimates or rounding cause. The nearest valid matrix was cleaned in its place. {moves}",
         "If you have the observations, clean those. Edits are cleaned as if they were measured: to keep them as far as "
-        "possible, clean the matrix first, edit it, and then repair it with method='sample' (--method sample).",
+        "possible, clean the matrix first, edit it, and then repair it with `method='sample'`.",
     )
     return _lifted(nearest, matrix, given, n_samples)
 

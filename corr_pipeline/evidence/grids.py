@@ -37,7 +37,9 @@ def nats(value: float) -> str:
     """Write a difference of losses."""
     if abs(value) >= 1e9:
         return "+∞" if value > 0 else "−∞"
-    return f"{value:+z.3f}".replace("-", "−") if abs(value) < 10 else "+" * (value > 0) + number(value)
+    if abs(value) < 10:
+        return f"{value:+z.3f}".replace("-", "−")
+    return f"+{number(value)}" if value > 0 else number(value)
 
 
 def share(value: float) -> str:

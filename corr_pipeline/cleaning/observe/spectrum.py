@@ -20,7 +20,7 @@ def _identity_share(values: Array, nulls: int, n_samples: int, notes: Notes) -> 
     if (share := float(values[:nulls].mean())) > _LARGEST_IDENTITY_SHARE or share > 0.5 * values[nulls:].mean():
         raise CorrPipelineError(
             f"With n_samples = {n_samples}, at most {n_samples - 1} of the {len(values)} eigenvalues can be above "
-            "zero, and more are. Check n_samples (--n-samples), and that this is a sample matrix, not a cleaned one."
+            "zero, and more are. Check `n_samples`, and that this is a sample matrix, not a cleaned one."
         )
     notes.warn(
         f"The matrix has more rank than a Pearson matrix of {n_samples} observations can, as Kendall, polychoric and "
