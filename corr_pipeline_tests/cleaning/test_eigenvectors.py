@@ -36,7 +36,7 @@ def test_a_tail_of_ever_smaller_eigenvalues_does_not_derail_it(seed):
     data = gaussian(rng, population, 900)
     clean, keep = (cp.clean(data, eigenvectors=way).correlation for way in ("clean", "keep"))
     assert np.mean((clean - population) ** 2) < 1.15 * np.mean((keep - population) ** 2)
-    assert stein_loss(clean, population) < 2 * stein_loss(keep, population)
+    assert stein_loss(clean, population) < 1.4 * stein_loss(keep, population)
 
 
 def test_it_does_no_harm_where_there_is_no_structure():

@@ -58,7 +58,7 @@ def test_a_constant_series_is_dropped_from_a_matrix():
         (SAMPLE, 2, "at least 3"),
         (SAMPLE, None, "n_samples"),
         (SAMPLE, 60.5, "whole number"),
-        (SAMPLE, 5, "Check n_samples"),
+        (frame(600, 20).corr() / 2 + np.eye(20) / 2, 5, "Check `n_samples`"),
     ],
 )
 def test_matrix_refusals(matrix, n_samples, cause):

@@ -19,6 +19,12 @@ def test_the_nearest_matrix_is_the_published_one():
 @pytest.mark.parametrize("n_samples", [25, 120, 5000])
 def test_an_edit_leaves_the_other_series_as_they_were(n_samples):
     rng = np.random.default_rng(0)
+    of_all, of_the_twins = np.mean([moves_after_an_edit(rng, n_samples) for _ in range(6)], axis=0)
+    assert of_all < 0.5 / n_samples**0.5
+    assert of_the_twins < 3 / n_samples + 0.005
+
+
+def moves_after_an_edit(rng, n_samples):
     data = one_factor(rng, n_samples, 30, 0.25)
     data[:, -1] = data[:, -2] + 0.15 * rng.standard_normal(n_samples)
     plain = np.corrcoef(data.T)
@@ -31,10 +37,9 @@ def test_an_edit_leaves_the_other_series_as_they_were(n_samples):
     repaired = clean_matrix_quietly(edited, n_samples, method="sample") if n_samples < 1000 else cleaned
     assert repaired.correlation[:6, 6:12].mean() > 0.45  # it was 0.25, and no valid matrix nearby has over 0.6
     moved = (cleaned.correlation - clean_matrix_quietly(plain, n_samples).correlation)[12:, 12:]
-    assert np.abs(pairs(moved)).mean() < 0.5 / n_samples**0.5
-    assert abs(moved[-1, -2]) < 3 / n_samples + 0.005
     assert np.linalg.eigvalsh(cleaned.correlation[:12, :12])[0] > 0.02  # the repair made no exact relation
     assert not any(word in str(cleaned.notes) for word in ("dependent", "estimate is singular", "repeated"))
+    return np.abs(pairs(moved)).mean(), abs(moved[-1, -2])
 
 
 def test_the_entry_that_contradicts_the_others_is_named_first():

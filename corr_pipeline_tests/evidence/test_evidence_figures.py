@@ -6,6 +6,7 @@ import pytest
 
 from corr_pipeline import CorrPipelineError
 from corr_pipeline.evidence import markdown, sentences, tables
+from corr_pipeline.evidence.grids import nats
 from corr_pipeline.evidence.results import Evidence, Origin
 from corr_pipeline.evidence.summary import against
 from corr_pipeline.evidence.tables import Table, chosen_tables, usable_values
@@ -106,3 +107,8 @@ def test_the_words_follow_the_figures(middle, verdict, headline):
 def test_a_faulty_marker_is_refused(page, message):
     with pytest.raises(CorrPipelineError, match=message):
         markdown.filled(page, {"a": "text"})
+
+
+@pytest.mark.parametrize(("loss", "text"), [(-0.0654, "−0.065"), (1290.4, "+1,290"), (-961, "−961"), (1e12, "+∞")])
+def test_a_loss_of_any_size_is_written_with_its_sign(loss, text):
+    assert nats(np.float64(loss)) == text

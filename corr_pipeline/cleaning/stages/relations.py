@@ -95,7 +95,9 @@ def run(sample: Sample, fit: Fit[Matrix], config: Config) -> Fit[Matrix]:
     if decomposition.n_implicit or spare < _SPARE_ROWS:
         return fit
     values = np.maximum(decomposition.eigenvalues[: sample.n_features // 3 + 1], FLOOR)
-    count = np.flatnonzero(values[1:] > settings.clear_gap * values[:-1]).max(initial=-1) + 1
+    # In a tail of ever smaller eigenvalues, chance opens gaps, and restoring the least would spoil the next.
+    is_clear = values[1:] > np.maximum(settings.clear_gap * values[:-1], _TINY)
+    count = np.flatnonzero(is_clear).max(initial=-1) + 1
     weights = np.abs(decomposition.vectors[:, :count])
     many = np.count_nonzero(weights > 0.01 * weights.max(axis=0), axis=0) >= _MANY
     trusted = many | (values[:count] > _EXACT) if sample.gaussian else many & (count <= _MOST_IF_ODD)
