@@ -133,3 +133,12 @@ def test_a_missing_or_newer_file_or_an_unlisted_class_is_refused(path, monkeypat
     result.save(path)
     with pytest.raises(cp.CorrPipelineError, match="damaged"):
         cp.load(path)
+
+
+def test_a_file_of_version_1_opens_whole():
+    loaded = cp.load(HERE / "saved.safetensors")
+    expected = dict(np.load(HERE / "saved.npz"))
+    np.testing.assert_allclose(loaded.covariance, expected["covariance"])
+    np.testing.assert_allclose(loaded.interval(), expected["interval"], atol=1e-5)
+    assert loaded.dropped == {"flat": "constant"}
+    assert loaded.outliers[["row", "series", "value"]].to_numpy().tolist() == [[7, "b", 80]]
