@@ -227,7 +227,7 @@ def test_a_newcomer_materializes_everything(page, servers):
     wait_for(servers.instance.get_backfills, servers)
     page.goto("about:blank")
     wait_for(lambda: all_succeeded(servers.instance, "__ASSET_JOB", 5), servers, pause=1)
-    assert len(servers.instance.all_asset_keys()) == 11 and list(servers.home.glob("data/n9-*/benchmark_report.html"))
+    assert len(servers.instance.all_asset_keys()) == 12 and list(servers.home.glob("data/n9-*/benchmark_report.html"))
 
 
 @pytest.mark.slow
