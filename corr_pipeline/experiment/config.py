@@ -122,7 +122,7 @@ PRESETS = {
         forecast_steps=5000,
         start_from_shipped=False,
         refinement_steps=7000,
-        matrix_steps=40_000,
+        matrix_steps=32_000,
     ),
 }
 

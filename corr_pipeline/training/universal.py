@@ -38,6 +38,7 @@ _LARGEST = 260
 _DRAWS = 4  # of each population; with one, the network learns its samples by heart
 _SMALL_ODDS = {**PROCESS_ODDS, "gaussian": 30}
 _ODDS = {**PROCESS_ODDS, "gaussian": 3, "student": 6}
+_SQUARED_WEIGHT = 0.5
 _FLOOR = 0.02  # under each loss, in noise units, so that a lucky baseline does not give its sample all the weight
 
 
@@ -66,8 +67,15 @@ def encode_population(experiment: Experiment, weights: Weights, row: Row) -> lis
             q = n_features / sample.effective_n_samples
             oracle = Decomposition(sample.eigenvalues, sample.vectors).variances(truth)
             scales = {"qis": qis.estimate(sample).eigenvalues, "noise": np.sqrt([q / (1 + q)])}
+            scales["least_squared"] = np.array([_least_squared_error(truth, oracle, sample.effective_n_samples)])
             examples.append(_example(inputs, spectrum=np.linalg.eigvalsh(truth), oracle=oracle, **scales))
     return examples
+
+
+def _least_squared_error(truth: np.ndarray, oracle: np.ndarray, n_samples: float) -> float:
+    """The sum of squared errors that the best eigenvalues leave, plus a few percent of the sample's expected one."""
+    expected = np.sum((1 - truth**2) ** 2 + 1e-6) / n_samples
+    return float(np.sum(truth**2) - oracle @ oracle + (0.04 + 2 / len(truth)) * expected)
 
 
 def _error(logs: torch.Tensor, batch: Tensors, target: str = "spectrum", offset: float = 0.5) -> torch.Tensor:
@@ -108,6 +116,11 @@ def _matrix_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
     return errors.mean(-1) / batch["noise"][:, 0] ** 2 + _FLOOR
 
 
+def _squared_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
+    """The sum of the correlations' squared errors. It alone feels a slight change of a mode that explains nearly all."""
+    return ((logs.exp() - batch["oracle"]) ** 2).sum(-1) + batch["least_squared"][:, 0]
+
+
 def _refinement_losses(architecture: Architecture, weights: Tensors, batch: Tensors) -> torch.Tensor:
     """Each error relative to that of the start or of QIS, whichever did better, plus the band's pinball loss."""
     inputs = refinement.Inputs(*(batch[name] for name in refinement.Inputs._fields))
@@ -115,6 +128,8 @@ def _refinement_losses(architecture: Architecture, weights: Tensors, batch: Tens
     spectrum_start, start = batch["start"].unbind(-1)
     to_beat = torch.minimum(_matrix_error(start, batch), _matrix_error(batch["qis"].log(), batch))
     losses = relative_loss(_matrix_error(outputs.eigenvalues, batch) / (to_beat + 2 * _FLOOR))
+    to_beat = torch.minimum(_squared_error(start, batch), _squared_error(batch["qis"].log(), batch))
+    losses = losses + _SQUARED_WEIGHT * relative_loss(_squared_error(outputs.eigenvalues, batch) / to_beat)
     to_beat = _error(spectrum_start, batch) + _FLOOR + 2 * _FLOOR
     losses = losses + 0.6 * relative_loss((_error(outputs.spectrum, batch) + _FLOOR) / to_beat)
     miss = batch["spectrum"].log() - outputs.spectrum.detach()

@@ -26,10 +26,12 @@ from corr_pipeline.simulation import incomplete
 from corr_pipeline.simulation.draws import Odds, log_uniform, pick
 from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.processes import PROCESS_ODDS, WITH_MEMORY, draw_rows
+from corr_pipeline.simulation.processes.patterns import patterned
 from corr_pipeline.simulation.sampling import gaussian_root
 
 _MOST_CELLS = 200_000
 _MOST_ROWS_WITH_GAPS = 600
+_PATTERN_SHARE = 0.1  # of the Gaussian samples
 # The truth is the stationary population, of which rows with memory are worth as much as they are for later rows.
 _IN_TIME = Choices(row_order="time")
 
@@ -80,8 +82,11 @@ def _with_a_bare_count(values: Array, inflation: float) -> Sample:
 
 
 def draw_sample(rng: Generator, population: Array, n_samples: int, odds: Odds = PROCESS_ODDS) -> Labelled:
-    """Rows from a random process. Some have gaps, some come as a matrix alone, and some with a bare count."""
+    """Rows from a random process. Some have gaps or patterns, some come as a matrix alone or with a bare count."""
     process = pick(rng, odds)
+    if process == "gaussian" and n_samples >= 20 and rng.random() < _PATTERN_SHARE:
+        values, truth = patterned(rng, population, n_samples)
+        return Labelled(observe(values, Recipe(), Choices(row_order="auto"), Notes()).sample, truth)
     form = rng.random()
     if process in WITH_MEMORY:
         n_samples = int(min(n_samples * rng.uniform(1, 2) + 8, 1500))
