@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,15 @@ def pytest_collection_modifyitems(items):
     """Start the files with slow tests first, or one process would be left with them while the other idles."""
     slow = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: item.path not in slow)
+
+
+@pytest.fixture(autouse=True)
+def fatal_sigterm():
+    """Undo the handler that a Dagster run leaves in its process.
+
+    A worker that has just been forked can lose a signal that has a handler, and its pool then waits for it for ever.
+    """
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @pytest.fixture(scope="session")
