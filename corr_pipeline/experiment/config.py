@@ -118,11 +118,11 @@ PRESETS = {
         test_populations=600,
         samples_per_population=5,
         paper_steps=12_000,
-        universal_steps=36_000,
+        universal_steps=27_000,
         forecast_steps=5000,
         start_from_shipped=False,
         refinement_steps=7000,
-        matrix_steps=32_000,
+        matrix_steps=28_000,
     ),
 }
 
