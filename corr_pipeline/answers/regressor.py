@@ -11,15 +11,12 @@ from sklearn.utils import check_array
 
 from corr_pipeline.answers.base import CleaningEstimator, as_numbers, own_errors, refuse_infinities
 from corr_pipeline.answers.conditional import fill
-from corr_pipeline.answers.result import inverse_block, inverse_times
+from corr_pipeline.answers.regression import doubtful_effects, regress
 from corr_pipeline.api import warn_of
-from corr_pipeline.cleaned import Cleaned
-from corr_pipeline.cleaning.forms import unit_columns
 from corr_pipeline.errors import CorrPipelineError
 from corr_pipeline.estimators.base import Array
 
 _REACH = 1.0  # how far beyond a feature's training range every coefficient is trusted, in widths of that range
-_FIRM = 4.0  # standard errors. A coefficient this far from zero is trusted at any distance.
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -29,8 +26,12 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
     NaN or a mask marks a gap, in a feature or a target. A row with gaps is predicted from the features that it has.
 
     The prediction is ``X @ coef_.T + intercept_``, with one exception. A value that lies beyond its feature's training
-    range by more than the width of that range counts as if it lay at that distance, unless the feature's coefficient
-    is four standard errors from zero. So one wild value times a coefficient that is mere noise cannot wreck it.
+    range by more than the width of that range counts as if it lay at that distance, unless its effect, or the joint
+    effect of all such values in its row, is four standard errors from zero. So one wild value times a coefficient that
+    is mere noise cannot wreck it.
+
+    Where the rows clearly show a closer fit than the cleaned matrix kept, as for a target that is a formula of the
+    features, the coefficients move towards that fit.
 
     Regression from a regularised covariance follows Witten and Tibshirani (2009), "Covariance-regularized regression
     and classification for high dimensional problems".
@@ -81,8 +82,10 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
         means = np.append(features.mean().fillna(0.0), targets.mean())
         means[cleaned.kept] = cleaned.location
         self._target_means = means[n_features:]
-        self._slopes, self._is_firm = _slopes(cleaned, n_features, targets.shape[1])
-        intercepts = self._target_means - self._slopes @ means[:n_features]
+        self._feature_means = means[:n_features]
+        self._regression = regress(cleaned, n_features, targets.shape[1])
+        self._slopes = self._regression.slopes + self._regression.correction
+        intercepts = self._target_means - self._slopes @ self._feature_means
         self.coef_ = self._slopes[0] if self._has_one_target else self._slopes
         self.intercept_ = float(intercepts[0]) if self._has_one_target else intercepts
 
@@ -107,16 +110,19 @@ class DenoisedRegressor(MultiOutputMixin, RegressorMixin, CleaningEstimator):
         """
         values = self._new_rows(X).to_numpy()
         within = np.clip(values, *self._reach)
-        beyond = np.nan_to_num(values - within)
         rows = np.column_stack([within, np.full((len(values), len(self._slopes)), np.nan)])
-        found = np.asarray(fill(self._cleaned, rows, return_std=return_std))[..., values.shape[1] :]
+        found = np.asarray(fill(self._cleaned, rows, return_std=return_std))
+        features, mean = np.hsplit(found[0] if return_std else found, [values.shape[1]])
+        mean = np.where(np.isnan(mean), self._target_means, mean)
+        mean += np.nan_to_num(features - self._feature_means) @ self._regression.correction.T
 
-        mean = found[0] if return_std else found
-        mean = np.where(np.isnan(mean), self._target_means, mean) + beyond @ (self._slopes * self._is_firm).T
+        beyond = np.nan_to_num(values - within)
+        held_back = doubtful_effects(self._cleaned, self._regression, beyond)
+        mean += beyond @ self._slopes.T - held_back
         if not return_std:
             return self._shaped(mean)
-        held_back = beyond @ (self._slopes * ~self._is_firm).T
-        return self._shaped(mean), self._shaped(np.hypot(np.nan_to_num(found[1]), held_back))
+        variance = np.nan_to_num(found[1][:, values.shape[1] :]) ** 2 - self._regression.explained
+        return self._shaped(mean), self._shaped(np.sqrt(np.maximum(variance, 0) + held_back**2))
 
     def _shaped(self, by_target: Array) -> Array:
         return by_target[:, 0] if self._has_one_target else by_target
@@ -143,31 +149,3 @@ def _checked_targets(y: ArrayLike, features: pd.DataFrame) -> tuple[pd.DataFrame
 def _is_about_a_close_fit(note: str, targets: pd.Index) -> bool:
     """Tell whether a note warns that a target is nearly a weighted sum of other series, which is good news here."""
     return note.startswith("Nearly dependent") and any(repr(label) in note for label in targets)
-
-
-def _slopes(cleaned: Cleaned, n_features: int, n_targets: int) -> tuple[Array, np.ndarray]:
-    """Return the n_targets x n_features coefficients, and a mask of those that are clearly not zero.
-
-    For the precision P, the targets t and the features f, the coefficients are −P_tt⁻¹ P_tf.
-    """
-    is_target = cleaned.kept >= n_features
-    targets = np.flatnonzero(is_target)
-    features = np.flatnonzero(~is_target)
-    slopes = np.zeros((n_targets, n_features))
-    is_firm = np.zeros(slopes.shape, dtype=bool)
-    if not targets.size:
-        return slopes, is_firm
-
-    precision = inverse_times(cleaned, unit_columns(len(cleaned.kept), targets))
-    noise = np.linalg.inv(precision[targets])
-    standard = -noise @ precision[features].T
-    cells = np.ix_(cleaned.kept[targets] - n_features, cleaned.kept[features])
-    slopes[cells] = standard * cleaned.scale[targets, None] / cleaned.scale[features]
-
-    # A coefficient's variance is the target's noise, times the feature's entry on P's diagonal, over the rows. That
-    # entry is at least one, so it is needed only for the few features that would pass without it.
-    t_squared = standard**2 * cleaned.effective_n_samples / noise.diagonal()[:, None]
-    candidates = np.flatnonzero((t_squared > _FIRM**2).any(axis=0))
-    t_squared[:, candidates] /= inverse_block(cleaned, features[candidates]).diagonal()
-    is_firm[cells] = t_squared > _FIRM**2
-    return slopes, is_firm

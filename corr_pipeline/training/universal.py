@@ -117,7 +117,7 @@ def _matrix_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
 
 
 def _squared_error(logs: torch.Tensor, batch: Tensors) -> torch.Tensor:
-    """The sum of the correlations' squared errors. It alone feels a slight change of a mode that explains nearly all."""
+    """The sum of the correlations' squared errors. It alone feels a slight change of a dominant mode."""
     return ((logs.exp() - batch["oracle"]) ** 2).sum(-1) + batch["least_squared"][:, 0]
 
 

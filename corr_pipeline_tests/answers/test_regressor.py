@@ -66,6 +66,35 @@ def test_a_wild_value_counts_only_where_the_coefficient_is_clear():
 
 
 @pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+@pytest.mark.parametrize("gap_share", [0, 0.02])
+def test_a_formula_of_discrete_features_is_learnt(gap_share):
+    rng = np.random.default_rng(0)
+    X = rng.poisson(1, (560, 12)).astype(float)
+    y = X[:, 0] - X[:, 1] + 2 * X[:, 2]
+    seen = np.where(rng.random((60, 12)) < gap_share * (np.arange(12) > 2), np.nan, X[:60])
+    mean, std = cp.DenoisedRegressor().fit(seen, y[:60]).predict(X[60:], return_std=True)
+    assert np.mean((mean - y[60:]) ** 2) < 0.002 * y.var()
+    assert 0 < std.mean() < 0.15 * y.std()
+
+
+def test_features_that_explain_nothing_keep_small_coefficients():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((10, 60, 20))
+    y = rng.standard_normal((10, 60))
+    coefficients = [cp.DenoisedRegressor().fit(*each).coef_ for each in zip(X, y, strict=True)]
+    assert np.mean(np.square(coefficients)) < 0.1 / (60 - 20)  # a tenth of that of least squares
+
+
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+def test_features_that_are_alike_may_leave_their_range_together():
+    rng = np.random.default_rng(0)
+    size = np.append(rng.standard_normal(60), 100)
+    rows = size[:, None] + 0.1 * rng.standard_normal((61, 21))
+    fitted = cp.DenoisedRegressor().fit(rows[:-1, 1:], rows[:-1, 0])
+    assert fitted.predict(rows[-1:, 1:])[0] == pytest.approx(100, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
 def test_constant_columns_keep_their_places():
     X, y = problem(0)
     X[:, 1] = 4
