@@ -20,6 +20,7 @@ from sklearn.covariance import ledoit_wolf
 from tqdm import tqdm
 
 from corr_pipeline.api import clean_quietly
+from corr_pipeline.cleaned import Cleaned
 from corr_pipeline.cleaning.decomposition import standardise
 from corr_pipeline.estimators.weights import Weights, shipped_weights
 from corr_pipeline.losses import gaussian_loss
@@ -32,16 +33,20 @@ SHAPES = [(20, 300), (40, 120), (90, 60), (200, 250)]  # N and T
 SMALL_SHAPES = [(4, 25), (8, 12), (12, 50), (30, 10)]
 SMALL, RELATED = "Small, simulated", "Related, simulated"
 LOST, BLOWN_UP = 0.01, 0.5  # nats per series behind
+ON_EIGENVALUES = ("hedge", "null space", "dominant mode")  # the rules that no stage names
 Draw = tuple[str, str, np.ndarray, np.ndarray]  # the kind of data, its name, the rows, and the matrix to be near
 
 
 def without(recipe: Recipe) -> dict[str, Recipe]:
-    """Return the recipe with each part left out, under the name by which a result says that the part acted."""
+    """Return the recipe with each part left out, under the name that a result's stages give it, if they do."""
     return {name: recipe.without(name) for name in recipe.stages if name != "prior"} | {
         "memory": replace(recipe, memory=replace(recipe.memory, method="off")),
         "tails": replace(recipe, tails=replace(recipe.tails, tested=False)),
         "set aside": replace(recipe, pairs=replace(recipe.pairs, sets_relations_aside=False)),
         "plausibility": replace(recipe, pairs=replace(recipe.pairs, plausible_margin=1e12)),
+        "hedge": replace(recipe, hedge=replace(recipe.hedge, share=0)),
+        "null space": replace(recipe, hedge=replace(recipe.hedge, null_space=0)),
+        "dominant mode": replace(recipe, hedge=replace(recipe.hedge, keeps_dominant_mode=False)),
     }
 
 
@@ -77,6 +82,10 @@ def related_draws(rng: Generator, repeats: int) -> Iterator[Draw]:
         yield RELATED, "one correlation", gaussian(rng, alike := 0.5 + 0.5 * np.eye(400), 300), alike
 
 
+def changes_eigenvalues(rows: np.ndarray, whole: Cleaned, model: Weights) -> bool:
+    return not np.allclose(clean_quietly(rows, model=model).eigenvalues, whole.eigenvalues, rtol=1e-3, atol=0)
+
+
 def losses(draw: Draw, models: Mapping[str, Weights]) -> dict[str, object]:
     """Return the loss less linear shrinkage's, for the whole recipe and without each part that acted."""
     kind, name, rows, target = draw
@@ -85,17 +94,19 @@ def losses(draw: Draw, models: Mapping[str, Weights]) -> dict[str, object]:
         return {}
     linear = unit_diagonal(ledoit_wolf(standardise(rows)[0])[0])
     acted = [part for part in models if part in whole.stages]
+    acted += [part for part in ON_EIGENVALUES if changes_eigenvalues(rows, whole, models[part])]
     results = {"whole": whole} | {part: clean_quietly(rows, model=models[part]) for part in acted}
     behind = {
         part: gaussian_loss(each.correlation, target) - gaussian_loss(linear, target) for part, each in results.items()
     }
-    ours, theirs = (np.sum((each - unit_diagonal(target)) ** 2) for each in (whole.correlation, linear))
-    return {"kind": kind, "name": name, "ours": ours, "theirs": theirs, **behind}
+    truth = unit_diagonal(target)
+    squared = {f"squared {part}": np.sum((each.correlation - truth) ** 2) for part, each in results.items()}
+    return {"kind": kind, "name": name, "squared linear": np.sum((linear - truth) ** 2), **behind, **squared}
 
 
 def tail(draws: pd.DataFrame) -> dict[str, str]:
     behind, by_table = draws["whole"], draws.groupby("name")["whole"].median()
-    squares = draws.groupby("name")[["ours", "theirs"]].sum()
+    squares = draws.groupby("name")[["squared whole", "squared linear"]].sum()
     return {
         "Tables": f"{len(by_table)}",
         "Median": f"{by_table.median():+.3f}",
@@ -103,7 +114,7 @@ def tail(draws: pd.DataFrame) -> dict[str, str]:
         "Draws lost": f"{np.mean(behind > LOST):.1%}",
         "Blow-ups": f"{np.mean(behind > BLOWN_UP):.1%}",
         "Worst draw": f"{behind.max():+.2f}",
-        "Squared error": f"{geometric_mean(squares.ours / squares.theirs):.2f}",
+        "Squared error": f"{geometric_mean(squares['squared whole'] / squares['squared linear']):.2f}",
     }
 
 
@@ -114,6 +125,8 @@ def effect(draws: pd.DataFrame, part: str) -> dict[str, str]:
         change = acted[part] - acted["whole"]
         cells |= {"Median cost": f"{change.median():+.3f}", "Mean cost": f"{change.mean():+.2g}"}
         cells |= {"Worst draw with": f"{acted['whole'].max():+.2f}", "Without": f"{acted[part].max():+.3g}"}
+        ratios = acted[f"squared {part}"] / acted["squared whole"]
+        cells |= {"Squared error without / with": f"{geometric_mean(ratios):.3f}", "At worst": f"{ratios.max():.2f}"}
     return cells
 
 
@@ -131,7 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     draws = [each for path, serial in files.items() for each in real_draws(rng, path, serial, args.repeats)]
     draws += [*small_draws(rng, args.repeats), *related_draws(rng, args.repeats)]
     found = [row for draw in tqdm(draws, leave=False, disable=None) if (row := losses(draw, models))]
-    table = pd.DataFrame(found, columns=["kind", "name", "ours", "theirs", *models])
+    table = pd.DataFrame(found, columns=["kind", "name", *models, *(f"squared {it}" for it in [*models, "linear"])])
     title = (
         "Our loss on unseen rows less Ledoit–Wolf's, in nats per series, and our squared error over theirs. A loss is "
         f"over {LOST} behind, and a blow-up over {BLOWN_UP}."

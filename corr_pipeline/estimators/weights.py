@@ -54,8 +54,15 @@ class Weights:
 
     def network(self, name: str) -> dict[str, Array]:
         """The tensors of one of the networks in a universal or matrix model."""
-        prefix = f"{name}/"
-        return {key.removeprefix(prefix): value for key, value in self.tensors.items() if key.startswith(prefix)}
+        return dict(self._networks.get(name, {}))
+
+    @cached_property
+    def _networks(self) -> dict[str, dict[str, Array]]:
+        networks: dict[str, dict[str, Array]] = {}
+        for key, tensor in self.tensors.items():
+            network, _, name = key.partition("/")
+            networks.setdefault(network, {})[name] = tensor
+        return networks
 
     def with_network(self, name: str, architecture: dict[str, Any], tensors: dict[str, Array]) -> "Weights":
         """A copy with this network added, or put in the place of the one that has its name."""
