@@ -108,7 +108,7 @@ def doubtful_effects(cleaned: Cleaned, regression: Regression, moves: Array) -> 
 
     scores = np.zeros((len(cleaned.kept), len(rows)))
     scores[: len(features)] = (moves[:, features] / scale).T
-    distances = np.vecdot(scores, inverse_times(cleaned, scores), axis=0)
+    distances = np.sum(scores * inverse_times(cleaned, scores), axis=0)
     is_firm = (moves @ regression.slopes.T) ** 2 > np.outer(distances, limits)
     doubtful[rows] = np.where(is_firm, 0, moves[:, features] @ unsure.T)
     return doubtful

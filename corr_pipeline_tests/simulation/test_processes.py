@@ -4,6 +4,7 @@ import pytest
 from corr_pipeline.simulation.families.factor import generate_equity
 from corr_pipeline.simulation.markets import drifting
 from corr_pipeline.simulation.processes import PROCESSES, WITH_MEMORY, draw_rows
+from corr_pipeline.simulation.processes.patterns import patterned
 
 
 @pytest.mark.parametrize("process", PROCESSES)
@@ -22,6 +23,18 @@ def test_every_series_varies_in_the_smallest_samples(process):
     for seed in range(10):
         rng = np.random.default_rng(seed)
         assert np.ptp(draw_rows(rng, process, generate_equity(rng, 2 + seed), 4)[0], axis=0).min() > 0
+
+
+def test_a_pattern_along_the_rows_is_part_of_the_stated_truth():
+    from_truth, from_population = [], []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        population = generate_equity(rng, 6)
+        rows, truth = patterned(rng, population, 20_000)
+        from_truth.append(np.abs(np.corrcoef(rows.T) - truth).max())
+        from_population.append(np.abs(np.corrcoef(rows.T) - population).max())
+    assert max(from_truth) < 0.08
+    assert np.mean(from_population) > 4 * np.mean(from_truth)
 
 
 def test_loadings_that_revert_leave_a_hedged_portfolio_exposed():
