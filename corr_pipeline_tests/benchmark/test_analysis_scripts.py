@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from corr_pipeline.evidence.tables import Table
+
 
 @pytest.fixture
 def printed(monkeypatch, capsys):
@@ -38,3 +40,14 @@ def test_every_analysis_recovers_plain_blocks_and_classes(printed, tmp_path):
 def test_parallel_analysis_and_our_count_both_find_strong_factors(printed):
     table = printed("factor_count", ["--repeats", "1"], SHAPES=[(30, 300)], ROWS=["Gaussian"])
     assert set(table.loc["Factors: strong", ["From rows", "Parallel analysis"]]) == {"100% (0.0)"}
+
+
+def test_sorted_groups_cost_accuracy_only_when_they_are_read_as_time(printed):
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(3), 200)
+    values = [2 * rng.standard_normal((3, 8))[groups] + rng.standard_normal((600, 8)) for _ in range(8)]
+    table = printed("row_order", [], chosen_tables=lambda seed: [Table("groups", each) for each in values])
+    ratios = table.map(lambda cell: float(cell.split()[0]))
+    auto, in_time = ratios.loc["As in the source"]
+    assert auto < 1.3 * ratios.loc["Shuffled"].iloc[0]
+    assert in_time > 1.5 * auto
