@@ -38,9 +38,14 @@ def read(file: IO[bytes], options: Options, notes: list[str]) -> Sheets:
     return Sheets(main, {name: partial(_grid, book, name, options) for name in names or [main]})
 
 
+def _sheet(book: CalamineWorkbook, name: str) -> CalamineSheet:
+    """A merged range has its value in its first cell, so the list of such ranges is not needed."""
+    return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
 def _grid(book: CalamineWorkbook, name: str, options: Options) -> Grid:
     with source.failure_reported("Excel"):
-        sheet = book.get_sheet_by_name(name)
+        sheet = _sheet(book, name)
     if not sheet.height:
         raise CorrPipelineError(f"Sheet {quoted(sheet.name)} is empty. Choose another with `sheet`.")
     stored: list[Mask] = []
@@ -88,7 +93,7 @@ def _find_sheets(book: CalamineWorkbook) -> tuple[str, list[str]]:
         raise CalamineError("it has no sheets")
     if len(names) < 2:
         return (names or book.sheet_names)[0], []
-    counts = {name: _count_numbers(book.get_sheet_by_name(name)) for name in names}
+    counts = {name: _count_numbers(_sheet(book, name)) for name in names}
     # A cover sheet holds a few numbers too.
     chosen = next(name for name in names if counts[name] >= min(max(counts.values()) / 4, 200))
     return chosen, [name for name in names if name == chosen or counts[name] >= 4]
