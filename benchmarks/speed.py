@@ -1,5 +1,6 @@
 """Time cleaning against its floor and its peers, as ratios within one run. Exits 1 if a target is missed."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -127,6 +128,8 @@ def spectrum_and_gaps(targets: Targets) -> None:
 
 
 def cold_start(targets: Targets) -> None:
+    # pip compiles what it installs, as it did pandas and SciPy, but not a checkout in which it installs by link.
+    compileall.compile_dir(Path(cp.__file__).parent, quiet=1)
     command = str(Path(sys.executable).with_name("corr-pipeline"))
     with TemporaryDirectory() as folder:
         file = Path(folder, "returns.csv")
