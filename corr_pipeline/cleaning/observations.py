@@ -12,7 +12,12 @@ from corr_pipeline.cleaning.notes import Notes
 from corr_pipeline.cleaning.observe.rows import Observed, observe
 from corr_pipeline.cleaning.options import Choices
 from corr_pipeline.cleaning.stages.base import Config
-from corr_pipeline.estimators.base import Array
+from corr_pipeline.estimators.base import Array, Sample
+
+_SPREAD_ROW = (
+    "One row is far larger than the others, and regressing out the confounds has spread it over all rows, where it "
+    "links series. Remove that row, or pass `robust=True`."
+)
 
 
 def clean_rows(panel: Panel, choices: Choices, config: Config, notes: Notes) -> Estimation:
@@ -64,4 +69,19 @@ def estimate_panel(
     twins = note_degenerate_pairs(panel, notes, seek_twins=not plain or decomposition.eigenvalues[0] < 1e-8)
     if seek_collinearity:
         note_collinearity(decomposition, observed.sample, labels, notes, twins)
+    if panel.confounds is not None and _spreads_a_row(observed.sample, panel.confounds.rank):
+        return replace(estimation, caveats=(_SPREAD_ROW,))
     return estimation
+
+
+def _spreads_a_row(sample: Sample, n_confounds: int) -> bool:
+    """Tell whether regressing out confounds has put enough of the largest row into the others to link series.
+
+    A regression moves a share K / T of each row into the other rows. There it is a common factor, which no test can
+    tell from a true one. It matters once its share of their variance is half a correlation's standard error.
+    """
+    if (rows := sample.observations) is None:
+        return False
+    sizes = np.einsum("ij,ij->i", rows, rows)
+    spread = sizes.max() * n_confounds / len(rows)
+    return bool(spread / (sizes.sum() - sizes.max()) > 0.5 / np.sqrt(len(rows)))

@@ -28,6 +28,7 @@ LEVEL = 0.9  # of the intervals in the list
 MOST_CANDIDATES = 10_000_000
 _CHANCE_CANDIDATES = 250_000  # unlinked pairs that are let through to the network
 _STRICT_FROM = 650  # series
+_WILD_SHARE = 0.2  # of a table's variance in one row, from which the network may add no link
 _FALSE_P = 0.25
 _ENOUGH = 2  # a pair that passes its test at the rate over this is a link, whatever the network says
 _WEAKER = 0.9  # of a test's size, under which the memory in a pattern matters to it
@@ -119,7 +120,7 @@ def _strictness(sample: Sample) -> float:
         strictness += 1 - sample.filling.shared
     if sample.observations is not None:
         sizes = np.einsum("ij,ij->i", sample.observations, sample.observations)
-        strictness += float(sizes.max() / sizes.sum()) ** 2
+        strictness += float(sizes.max() / sizes.sum() / _WILD_SHARE) ** 3
     return min(strictness, 1)
 
 

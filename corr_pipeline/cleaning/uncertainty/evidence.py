@@ -1,6 +1,6 @@
 """What the rows say of each pair by itself: its raw correlation, its rows, a test of no link, and its variance.
 
-No shrinkage enters a marginal correlation. A partial one borrows the estimate's regressions on the other series.
+No shrinkage enters a marginal correlation. On few rows, a partial one borrows the estimate's regressions on the others.
 """
 
 from functools import cached_property

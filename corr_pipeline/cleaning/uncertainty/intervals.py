@@ -18,6 +18,7 @@ from corr_pipeline.estimators.base import Array
 from corr_pipeline.limits import check_matrix_size
 
 _BATCH = 4096  # pairs, whose hidden layers stay in the cache
+_MANY_ROWS = 8  # for each series: from here on, the sample's own regressions cost a test an eighth of its rows at most
 _HEAVIEST = 20.0  # times the Gaussian variance: the most that one pair adds to the mean over all
 
 
@@ -57,22 +58,32 @@ class Uncertainty:
 
     @cached_property
     def tester(self) -> Tester:
-        """What judges each pair by itself. Without a network, its regressions are the sample's."""
+        """What judges each pair by itself.
+
+        A partial correlation needs regressions on the other series. The sample's own show how far each row bent them,
+        so they serve where rows are many, or there is no network. The estimate's are less noisy on few rows, but on
+        many they fit a wild row unseen, and that links the series in which it is largest.
+        """
         estimation = self._estimation
         view = self.features.view
         stated = None if estimation.pair_rows is None else Stated(estimation.pair_rows, estimation.reliability)
-        if self.tensors is not None or not view.partial:
-            return Tester(view, estimation.row_order, stated)
-        sample = view.sample
-        before = estimation.first.before
-        if sample.n_samples_per_pair < sample.n_features + 3 or before.decomposition.eigenvalues[0] < 1e-10:
+        if view.partial and self._regresses_on_sample():
+            view = View(view.sample, estimation.first.before.sample_correlation(), partial=True)
+            return Tester(view, estimation.row_order, stated, in_sample=True)
+        if view.partial and self.tensors is None:
             whose = "This model" if estimation.method == "dae" else f"Method {estimation.method!r}"
             raise CorrPipelineError(
                 f"{whose} has no network for intervals, and the classical ones on partial correlations need a sample "
                 "matrix that can be inverted, with more independent rows than series. Use the default method and model."
             )
-        view = View(sample, before.sample_correlation(), partial=True)
-        return Tester(view, estimation.row_order, stated, in_sample=True)
+        return Tester(view, estimation.row_order, stated)
+
+    def _regresses_on_sample(self) -> bool:
+        sample = self.features.view.sample
+        needed = sample.n_features + 3 if self.tensors is None else _MANY_ROWS * sample.n_features
+        if sample.n_samples_per_pair < needed:
+            return False
+        return bool(self._estimation.first.before.decomposition.eigenvalues[0] >= 1e-10)
 
     def judge(self, first: np.ndarray, second: np.ndarray, level: float) -> Judged:
         """Judge P pairs of different series, which lie in a few rows ``first``. Each interval holds its estimate."""

@@ -28,6 +28,31 @@ def test_few_links_are_false_and_many_are_found(tail, memory):
     assert np.mean(found) > 0.45
 
 
+def with_wild_row(rng, n_samples, n_features, size):
+    rows = rng.standard_normal((n_samples, n_features))
+    rows[rng.integers(n_samples)] *= size
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("n_samples", "n_features", "size"), [(200, 6, 100), (600, 18, 30), (600, 40, 10), (2000, 18, 100)]
+)
+def test_one_wild_row_among_many_makes_no_direct_link(n_samples, n_features, size):
+    rng = np.random.default_rng(0)
+    lists = [clean_quietly(with_wild_row(rng, n_samples, n_features, size)).edges(0.05) for _ in range(30)]
+    assert sum(not links.empty for links in lists) <= 6
+
+
+def test_confounds_that_spread_a_wild_row_void_the_rate_unless_it_is_set_aside():
+    rng = np.random.default_rng(0)
+    confounds = rng.standard_normal((600, 60))
+    rows = with_wild_row(rng, 600, 18, 50)
+    with pytest.warns(cp.DataWarning, match="rate of 0.05 does not hold.* spread"):
+        assert not clean_quietly(rows, confounds=confounds).edges(0.05).attrs["rate_holds"]
+    assert clean_quietly(rows, confounds=confounds, robust=True).edges(1e-4).attrs["rate_holds"]
+    assert clean_quietly(rng.standard_normal((600, 18)), confounds=confounds).edges(1e-4).attrs["rate_holds"]
+
+
 def chain():
     """A constant, then a → b → c, and a series on its own."""
     rows = np.random.default_rng(0).standard_normal((500, 4))
