@@ -15,6 +15,9 @@ from corr_pipeline.cleaning.uncertainty.pairs import Pairs, View, fisher_z, unsh
 from corr_pipeline.cleaning.uncertainty.tails import normal_equivalent
 from corr_pipeline.estimators.base import Array
 
+_MOST_SERIES = 60  # whose pairs stand for those of the whole table
+_MILD = 1.5  # the cokurtosis that ranks and ratings reach. Heavier tails show in each series' own shape.
+
 
 class Tester:
     """A view, prepared for tests of its pairs.
@@ -37,6 +40,18 @@ class Tester:
     def of(self, first: np.ndarray, second: np.ndarray) -> "Evidence":
         """Return the evidence on P pairs of different series, which lie in a few rows ``first``."""
         return Evidence(self, Pairs(self.view, first, second))
+
+    @cached_property
+    def typical_cokurtosis(self) -> float:
+        """That of the median pair among some evenly spaced series, as far as it is mild.
+
+        A pair's own is no safe guide alone. If chance has made its correlation large, that seems to explain why its
+        series are large in the same rows.
+        """
+        n_features = self.view.sample.n_features
+        series = np.arange(0, n_features, -(-n_features // _MOST_SERIES))
+        first, second = np.triu_indices(len(series), 1)
+        return float(np.median(self.of(series[first], series[second]).cokurtosis).clip(1, _MILD))
 
     @cached_property
     def shapes(self) -> tuple[Array, Array]:
@@ -116,6 +131,11 @@ class Evidence:
         cells = self._tester.cells
         return Moments.of(self._pairs, cells.columns, cells.observed, self._tester.gains)
 
+    @cached_property
+    def cokurtosis(self) -> Array:
+        """The variance of an unlinked pair's correlation by its fourth moments, over that for Gaussian rows."""
+        return self._n_terms * self._moments.null_variance(self._pairs)
+
     @property
     def bound(self) -> Array:
         """A cheap upper bound on ``size``: Fisher's test for Gaussian rows."""
@@ -137,8 +157,8 @@ class Evidence:
         correlation = np.abs(self.raw) / np.sqrt(memory)
         if self._has_rows:
             # Two laws of chance: rows may be large in both series at once, and large values may meet by accident.
-            together = self._n_terms * self._moments.null_variance(self._pairs)
-            correlation = np.minimum(correlation / np.sqrt(np.maximum(together, 1)), self._despite_shapes(correlation))
+            together = np.maximum(self.cokurtosis, self._tester.typical_cokurtosis)
+            correlation = np.minimum(correlation / np.sqrt(together), self._despite_shapes(correlation))
         return fisher_z(correlation) * np.sqrt(self._dof)
 
     def _despite_shapes(self, correlation: Array) -> Array:

@@ -53,6 +53,13 @@ def test_confounds_that_spread_a_wild_row_void_the_rate_unless_it_is_set_aside()
     assert clean_quietly(rng.standard_normal((600, 18)), confounds=confounds).edges(1e-4).attrs["rate_holds"]
 
 
+@pytest.mark.parametrize("measure", ["normal_scores", "polychoric"])
+def test_rows_that_are_extreme_in_all_series_make_no_link_of_ranks(measure):
+    rng = np.random.default_rng(0)
+    tables = (rng.standard_normal((60, 40)) / np.sqrt(rng.chisquare(3, (60, 1))) for _ in range(100))
+    assert sum(not clean_quietly(rows, measure=measure).edges(0.05, partial=False).empty for rows in tables) <= 12
+
+
 def chain():
     """A constant, then a → b → c, and a series on its own."""
     rows = np.random.default_rng(0).standard_normal((500, 4))
