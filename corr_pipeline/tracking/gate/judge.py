@@ -14,6 +14,7 @@ from corr_pipeline.tracking.gate.losses import ERRORS, eigenvalue_losses, log_er
 from corr_pipeline.tracking.gate.samples import draw_spectra, draw_tables
 
 _NAMES = {"average_oracle": "the Average Oracle", "shipped": "the shipped weights", "champion": "the champion"}
+_MOST_TABLES = 500  # on few series, it takes so many to tell a mean error from one that is 3% larger
 _BASELINES = [name for name, method in METHODS.items() if name != "dae" and not method.needs_observations]
 
 
@@ -90,7 +91,8 @@ def _faults(weights: Weights, experiment: Experiment, rivals: Rivals, errors: di
 
 def against_shipped(weights: Weights, n_features: int) -> Comparison:
     """Return how the shipped weights' matrices fare as challengers of this model's."""
-    losses = mean_logs(log_errors({"shipped": shipped_weights(), "model": weights}, draw_tables(weights, n_features)))
+    draws = draw_tables(weights, n_features, most=_MOST_TABLES)
+    losses = mean_logs(log_errors({"shipped": shipped_weights(), "model": weights}, draws))
     return compare(losses["shipped"], losses["model"], scale="log")
 
 

@@ -43,14 +43,16 @@ def draw_spectra(weights: Weights, n_features: int, n_populations: int = 0) -> I
         yield from as_cleaned(experiment, rows.values(), [populations])
 
 
-def draw_tables(weights: Weights, n_features: int, n_populations: int = 0, forecast: bool = False) -> Iterator[Draw]:
+def draw_tables(
+    weights: Weights, n_features: int, n_populations: int = 0, forecast: bool = False, most: int = 48
+) -> Iterator[Draw]:
     """Yield one table of observations, with its true matrix, of each of some new structured populations.
 
-    There are 24 at N = 200, in inverse proportion to N², from 16 up to 48, or a quarter of ``n_populations`` if that
-    is more. With ``forecast`` they are drifting markets instead, and the truth is that of the coming month.
+    There are 24 at N = 200, in inverse proportion to N², from 16 up to ``most``, or a quarter of ``n_populations`` if
+    that is more. With ``forecast`` they are drifting markets instead, and the truth is that of the coming month.
     """
     n_features = min(n_features, _LARGEST_MATRIX)
-    count = max(min(max(24 * 200**2 // n_features**2, 16), 48), n_populations // 4)
+    count = max(min(max(24 * 200**2 // n_features**2, 16), most), n_populations // 4)
     experiment, batches = _test_batches(weights, n_features, count, "market" if forecast else "structured")
     for batch in batches:
         for population in records(population_rows(experiment, spec_rows(experiment, batch))):
