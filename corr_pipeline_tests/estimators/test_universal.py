@@ -79,3 +79,12 @@ def test_the_refinement_mends_a_steep_spectrum(n_samples, monkeypatch):
     refined = losses()
     monkeypatch.setattr(refinement, "_STEEP", 0)
     assert np.mean(refined / losses()) < 0.85
+
+
+@pytest.mark.filterwarnings("ignore::corr_pipeline.DataWarning")
+@pytest.mark.parametrize(("n_samples", "n_features"), [(3, 12), (5, 12), (10, 30), (20, 60)])
+def test_the_eigenvalues_of_few_rows_sum_to_the_number_of_series(n_samples, n_features):
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        rows = rng.standard_normal((n_samples, n_features)) / np.sqrt(rng.chisquare(3, (n_samples, 1)))
+        assert cp.clean(rows).eigenvalues.sum() == pytest.approx(n_features, rel=1e-5)

@@ -27,9 +27,15 @@ def objects():
     return pickle.loads(lzma.decompress((HERE / "third.pickle.xz").read_bytes()))
 
 
-def assert_as_released(result, name):
+# With fewer rows than series, that release's eigenvalues summed to more than N. A new cleaning corrects their scale.
+CORRECTED = EXPECTED | {
+    "few rows/eigenvalues": EXPECTED["few rows/eigenvalues"] / EXPECTED["few rows/eigenvalues"].mean()
+}
+
+
+def assert_as_released(result, name, expected=EXPECTED):
     for key, array in shown(result).items():
-        np.testing.assert_allclose(array, EXPECTED[f"{name}/{key}"], rtol=1e-3, atol=2e-4, err_msg=key)
+        np.testing.assert_allclose(array, expected[f"{name}/{key}"], rtol=1e-3, atol=2e-4, err_msg=key)
     assert result.stages == tuple(EXPECTED[f"{name}/stages"])
 
 
@@ -38,7 +44,7 @@ def test_its_weights_give_what_they_gave_when_asked_the_same_question(name):
     clean, data, options = inputs()[name]
     as_then = {"variances": "keep", "row_order": "time"} if clean is cp.clean else {"variances": "keep"}
     result = clean(data, **options, **as_then, model=None if "method" in options else MODEL)
-    assert_as_released(result, name)
+    assert_as_released(result, name, CORRECTED)
     if name == "gaussian":
         np.testing.assert_allclose(result.interval(0.9), EXPECTED["gaussian/interval"], atol=2e-4)
 

@@ -80,9 +80,8 @@ def test_a_better_network_is_promoted_and_is_served_until_newer_shipped_weights_
 def test_a_better_network_may_not_lose_or_spoil_the_forecast(ship):
     ship(POOR)
     without = replace(GOOD, tensors={name: a for name, a in GOOD.tensors.items() if not name.startswith("forecast/")})
-    thorough = tiny(n_features=40, test_populations=160)  # at 12 series, a few samples of 3 rows decide the mean
-    assert judge(without, thorough).reason == "lacks the forecast network of the shipped weights"
-    verdict = judge(scaled(GOOD, "forecast/head", -1), thorough)
+    assert judge(without, tiny()).reason == "lacks the forecast network of the shipped weights"
+    verdict = judge(scaled(GOOD, "forecast/head", -1), replace(tiny(), test_populations=160))
     assert not verdict.promoted and verdict.reason == "forecasts worse than the shipped weights"
 
 

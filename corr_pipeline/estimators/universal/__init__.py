@@ -108,4 +108,5 @@ def estimate(sample: Sample, weights: Weights) -> Estimate:
         least = max(least, _resolution(sample, found.eigenvalues))
     else:
         found = _hedged(sample, _from_eigenvalues(sample, weights)[1], hedge)
-    return replace(found, eigenvalues=np.maximum(found.eigenvalues, least))
+    floored = np.maximum(found.eigenvalues, least)
+    return replace(found, eigenvalues=floored * (found.eigenvalues.sum() / floored.sum()))
