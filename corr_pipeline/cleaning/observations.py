@@ -82,6 +82,6 @@ def _spreads_a_row(sample: Sample, n_confounds: int) -> bool:
     """
     if (rows := sample.observations) is None:
         return False
-    sizes = np.einsum("ij,ij->i", rows, rows)
-    spread = sizes.max() * n_confounds / len(rows)
-    return bool(spread / (sizes.sum() - sizes.max()) > 0.5 / np.sqrt(len(rows)))
+    largest = sample.largest_row_share
+    spread = largest * n_confounds / len(rows)
+    return bool(spread / (1 - largest) > 0.5 / np.sqrt(len(rows)))

@@ -139,6 +139,14 @@ class Sample:
         return self.effective_n_samples * self.weight_share * (self.filling.shared if self.filling else 1)
 
     @property
+    def largest_row_share(self) -> float:
+        """The share of the table's variance that its largest row holds, or zero if the rows are not known."""
+        if self.observations is None:
+            return 0.0
+        sizes = np.einsum("ij,ij->i", self.observations, self.observations)
+        return float(sizes.max() / sizes.sum())
+
+    @property
     def n_samples_per_mode(self) -> float:
         """The same for a weak eigenvector. Memory slows the strong ones most, so the others have seen more rows."""
         if self.dependence.power is not None:

@@ -118,9 +118,7 @@ def _strictness(sample: Sample) -> float:
     strictness = sample.n_features / _STRICT_FROM
     if sample.filling is not None:
         strictness += 1 - sample.filling.shared
-    if sample.observations is not None:
-        sizes = np.einsum("ij,ij->i", sample.observations, sample.observations)
-        strictness += float(sizes.max() / sizes.sum() / _WILD_SHARE) ** 3
+    strictness += (sample.largest_row_share / _WILD_SHARE) ** 3
     return min(strictness, 1)
 
 
